@@ -1,0 +1,1 @@
+"""Probabilistic short-term rain forecasts from a network of gauges."""

@@ -1,0 +1,1 @@
+"""From a posterior and recent observations to members."""

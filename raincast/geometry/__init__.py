@@ -1,0 +1,1 @@
+"""Projection, Voronoi cells and area weights."""

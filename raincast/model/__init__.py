@@ -1,0 +1,1 @@
+"""The model, defined once for fitting, forecasting and simulating."""

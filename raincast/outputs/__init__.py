@@ -1,0 +1,1 @@
+"""NetCDF, CSV, plots and pages."""

@@ -1,0 +1,140 @@
+"""The aligned arrays that readers produce and every later stage consumes.
+
+Times are `datetime64[s]` in UTC and mark the end of a step. Missing values are NaN.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+ALWAYS = np.datetime64("0001-01-01T00:00:00", "s")
+"""When a weather-model table without runs counts as known."""
+
+
+def iso(time: np.datetime64) -> str:
+    """Spell a time as files and messages do: 2017-10-16T12:00:00Z."""
+    return f"{np.datetime_as_string(time, unit='s')}Z"
+
+
+def pick(table: Array, index: Array, axis: int = 0) -> Array:
+    """Take along an axis, with NaN where the index is -1."""
+    shape = list(table.shape)
+    shape[axis] = len(index)
+    result = np.full(shape, np.nan)
+    np.moveaxis(result, axis, 0)[index >= 0] = np.moveaxis(table, axis, 0)[index[index >= 0]]
+    return result
+
+
+def positions(wanted: Sequence[str], among: Sequence[str]) -> Array:
+    """Where each wanted id stands among the others; -1 if nowhere."""
+    where = {name: i for i, name in enumerate(among)}
+    return np.array([where.get(name, -1) for name in wanted], dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Places:
+    """Gauges, or sites without one."""
+
+    ids: tuple[str, ...]
+    names: tuple[str, ...]
+    xy: Array  # (place, 2) km, towards east and north
+    lonlat: Array | None = None  # (place, 2) degrees; None for x,y lists without a crs
+    columns: Mapping[str, Array] = field(default_factory=dict)  # (place,) altitude, area and other numeric columns
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def take(self, index: Array) -> Self:
+        """The places at these integer positions."""
+        return replace(
+            self,
+            ids=tuple(self.ids[i] for i in index),
+            names=tuple(self.names[i] for i in index),
+            xy=self.xy[index],
+            lonlat=None if self.lonlat is None else self.lonlat[index],
+            columns={name: values[index] for name, values in self.columns.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Observations:
+    """What the gauges measured, on consecutive steps."""
+
+    ids: tuple[str, ...]
+    times: Array  # (time,)
+    step: np.timedelta64
+    rain: Array  # (time, station) mm
+    # (time, station) each. Wind (always wind_u, wind_v) is the step's mean; the rest is the step's newest value.
+    weather: Mapping[str, Array] = field(default_factory=dict)
+    # (time, station) mm in the last third of the step, in whole readings and at least one.
+    # None when no gauge reports more often than once a step.
+    late_rain: Array | None = None
+
+    def between(self, start: np.datetime64, end: np.datetime64) -> Self:
+        """Every step in (start, end], missing where the record does not reach. Both lie on steps."""
+        times = np.arange(start + self.step, end + self.step, self.step).astype("datetime64[s]")
+        index = (times - self.times[0]) // self.step if len(self.times) else np.full(len(times), -1)
+        return self._picked(np.where((index >= 0) & (index < len(self.times)), index, -1), 0, times=times)
+
+    def at(self, ids: Sequence[str]) -> Self:
+        """These stations in this order, missing where they are unknown."""
+        return self._picked(positions(ids, self.ids), 1, ids=tuple(ids))
+
+    def _picked(self, index: Array, axis: int, **labels: Any) -> Self:
+        return replace(
+            self,
+            rain=pick(self.rain, index, axis),
+            weather={name: pick(values, index, axis) for name, values in self.weather.items()},
+            late_rain=None if self.late_rain is None else pick(self.late_rain, index, axis),
+            **labels,
+        )
+
+
+@dataclass(frozen=True)
+class WeatherModel:
+    """A weather model's forecasts on the steps: one row per step and run, sorted by time and then `usable`."""
+
+    ids: tuple[str, ...]  # gauges and sites
+    times: Array  # (row,)
+    usable: Array  # (row,) the run's nominal time plus its delay; ALWAYS for a table without runs
+    values: Mapping[str, Array]  # (row, place) each; precipitation is the step's sum in mm; wind is wind_u, wind_v
+
+    @property
+    def has_runs(self) -> bool:
+        return bool((self.usable != ALWAYS).any())
+
+    def known(self, name: str, times: Array, by: Array | np.datetime64, ids: Sequence[str]) -> Array:
+        """The newest value (time, place) usable at `by`, one moment or one per time; older runs fill its blanks."""
+        result = np.full((len(times), len(self.ids)), np.nan)
+        if name in self.values:
+            first, last = np.searchsorted(self.times, times), np.searchsorted(self.times, times, "right")
+            by = np.broadcast_to(by, times.shape)
+            for age in range(int((last - first).max(initial=0))):
+                steps = np.flatnonzero(first + age < last)
+                steps = steps[self.usable[first[steps] + age] <= by[steps]]
+                newer = self.values[name][first[steps] + age]
+                result[steps] = np.where(np.isnan(newer), result[steps], newer)
+        return pick(result, positions(ids, self.ids), 1)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """One forecast. Each member is one scenario across all places, areas and steps."""
+
+    issue_time: np.datetime64
+    step: np.timedelta64
+    stations: Places
+    sites: Places  # may be empty
+    areas: tuple[str, ...]  # "domain" first
+    rain: Array  # (member, step, place) mm, float32; stations, then sites
+    areal: Array  # (member, step, area) mm, float32
+    lacking: tuple[str, ...] = ()  # a sentence for each input that the forecast had to do without
+
+    @property
+    def times(self) -> Array:
+        return self.issue_time + self.step * np.arange(1, self.rain.shape[1] + 1)

@@ -1,0 +1,1 @@
+"""Processes, compiled code, locks and safe writes."""

@@ -1,0 +1,1 @@
+"""Samplers, their adaptation and convergence."""

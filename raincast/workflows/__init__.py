@@ -1,0 +1,1 @@
+"""One job per command: a config in, results out."""
