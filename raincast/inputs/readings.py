@@ -1,0 +1,76 @@
+"""What every reader returns: one file's rows, in our names and units, not yet on the model's steps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from raincast.records import Array
+
+RainKind = Literal["amount", "rate", "accumulated"]
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One row per station and time (and run), in any order. Duplicates, gaps and jittered stamps are dealt with later.
+
+    `values` holds `precipitation`, the other weather columns in the interface's units, and any further numeric
+    column. Wind may come as `wind_u`, `wind_v` or as `wind_speed`, `wind_direction`.
+    """
+
+    origin: str  # the file, as messages name it
+    ids: tuple[str, ...]
+    station: Array  # (row,) integer positions in `ids`
+    times: Array  # (row,) datetime64[s], UTC
+    values: Mapping[str, Array]  # (row,) float64 each, NaN where missing
+    runs: Array | None = None  # (row,) datetime64[s], a weather model's nominal times, without the delay
+    stamp: Literal["end", "start"] = "end"  # which end of its interval a time marks
+    interval: np.timedelta64 | None = None  # each reading's length where the file states it; otherwise inferred
+    rain_kind: RainKind = "amount"  # mm in the interval, mean mm/h over it, or mm since the run's start
+    lines: Array | None = None  # (row,) line numbers, for messages
+    notes: tuple[str, ...] = ()  # how the file was understood, in short phrases, for `raincast check`
+
+    @classmethod
+    def from_matrix(
+        cls, origin: str, ids: Sequence[str], times: Array, values: Mapping[str, Array], **rest: Any
+    ) -> Self:
+        """From (time, station) arrays. `runs`, if given, is one time or one per time."""
+        if rest.get("runs") is not None:
+            rest["runs"] = np.repeat(np.broadcast_to(rest["runs"], len(times)), len(ids)).astype("datetime64[s]")
+        return cls(
+            origin,
+            tuple(ids),
+            np.tile(np.arange(len(ids)), len(times)),
+            np.repeat(times.astype("datetime64[s]"), len(ids)),
+            {name: np.asarray(table, dtype=np.float64).ravel() for name, table in values.items()},
+            **rest,
+        )
+
+    def take(self, rows: Array) -> Self:
+        """The rows at these positions, or under this mask."""
+        return replace(
+            self,
+            station=self.station[rows],
+            times=self.times[rows],
+            values={name: column[rows] for name, column in self.values.items()},
+            runs=None if self.runs is None else self.runs[rows],
+            lines=None if self.lines is None else self.lines[rows],
+        )
+
+    def where(self, row: int) -> str:
+        """A row's place, for a message."""
+        return self.origin if self.lines is None else f"{self.origin}, line {self.lines[row]}"
+
+
+@dataclass(frozen=True)
+class PlaceList:
+    """Gauges or sites as their file lists them, before projection. Exactly one of `lonlat` and `xy` is given."""
+
+    origin: str
+    ids: tuple[str, ...]
+    names: tuple[str, ...]  # the id where the file has no name
+    lonlat: Array | None  # (place, 2) degrees
+    xy: Array | None  # (place, 2) as written: km, or the units of `data.crs`
+    columns: Mapping[str, Array]  # (place,) altitude, area and other numeric columns, NaN where blank
+    notes: tuple[str, ...] = ()
