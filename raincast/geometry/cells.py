@@ -1,0 +1,95 @@
+"""The cell that each gauge stands for, and its area."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from raincast.geometry.voronoi import SAME_PLACE, covering_cells, distances, distinct, rings
+from raincast.records import Array
+
+Shape = Any
+"""A shapely polygon or multipolygon."""
+
+LONE_SPACING = 10.0  # km, for a network with a single spot
+ENDLESS = 1e5  # a cell that reaches this many network widths away is unbounded
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Voronoi cells within a domain. Points that coincide have the same polygon and split its area."""
+
+    polygons: Array  # (point,) shapes in km; empty where a cell misses the domain
+    areas: Array  # (point,) km2, positive: what the model uses
+    domain: Shape
+
+
+def polygonal(shape: Shape) -> Shape:
+    """A shape without the stray lines and points that an intersection or a repair can leave."""
+    import shapely
+
+    parts = [part for part in shapely.get_parts(shapely.get_parts(shape)) if part.area > 0]
+    return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
+
+
+def buffered_hull(xy: Array) -> Shape:
+    """The convex hull of points (point, 2) in km, widened by half their spacing: a grid gets equal cells."""
+    import shapely
+
+    spots, _ = distinct(xy)
+    hull = shapely.multipoints(spots).convex_hull
+    spacing = LONE_SPACING
+    if len(spots) > 1:
+        nearest = np.partition(distances(spots, spots), 1, axis=1)[:, 1]
+        # The other two terms keep a margin where gauges stand in close pairs, on a plane or along a line.
+        spacing = max(np.median(nearest), np.sqrt(hull.area / len(spots)), hull.length / 4 / len(spots))
+    if hull.area < SAME_PLACE * hull.length:
+        ends = spots[list(np.unravel_index(distances(spots, spots).argmax(), (len(spots),) * 2))]
+        hull = shapely.LineString(ends)
+    return hull.buffer(spacing / 2, cap_style="square", join_style="mitre", mitre_limit=1.5)
+
+
+def clipped_cells(xy: Array, domain: Shape) -> Cells:
+    """Split the domain among points (point, 2) in km."""
+    import shapely
+
+    spots, spot = distinct(xy)
+    pieces = shapely.intersection(covering_cells(spots, shapely.bounds(domain)), domain)
+    polygons = np.array([polygonal(piece) for piece in pieces], dtype=object)[spot]
+    areas = shapely.area(polygons) / np.bincount(spot)[spot]
+    return Cells(polygons, np.maximum(areas, SAME_PLACE**2), domain)
+
+
+def neighbour_areas(xy: Array) -> Array | None:
+    """The paper's areas (point,) in km2: an unbounded cell gets the mean of the bounded cells that it borders.
+
+    One that borders none, like a grid's corner, gets the median bounded cell. None if no cell is bounded.
+    """
+    spots, spot = distinct(xy)
+    spots = spots - spots.mean(axis=0)
+    reach = ENDLESS * max(np.abs(spots).max(), SAME_PLACE)
+    cells = rings(spots, np.full(2, -reach), np.full(2, reach))
+    bounded = np.array([np.abs(ring).max() < reach / 2 for ring in cells])
+    if not bounded.any():
+        return None
+    areas = np.array([_ring_area(ring) for ring in cells])
+    borders = np.zeros((len(spots), len(spots)), dtype=bool)
+    for i in np.flatnonzero(bounded):
+        borders[_across_edges(cells[i], spots, i), i] = True
+    for i in np.flatnonzero(~bounded):
+        areas[i] = areas[borders[i]].mean() if borders[i].any() else np.median(areas[bounded])
+    return (areas / np.bincount(spot))[spot]
+
+
+def _ring_area(ring: Array) -> float:
+    x, y = (ring - ring[0]).T
+    return float(abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2)
+
+
+def _across_edges(ring: Array, spots: Array, own: int) -> Array:
+    """The spots whose cells share an edge, not just a corner, with this one."""
+    following = np.roll(ring, -1, axis=0)
+    middles = ((ring + following) / 2)[np.hypot(*(following - ring).T) > SAME_PLACE / 10]
+    apart = distances(middles, spots)
+    apart[:, own] = np.inf
+    return apart.argmin(axis=1)

@@ -1,0 +1,64 @@
+"""Voronoi cells of any set of points.
+
+Each cell is a box cut down by the bisectors between its point and the others. Unlike the triangulations behind
+SciPy's and GEOS's diagrams, this has no special case in grids, lines, pairs or tight clusters.
+"""
+
+import numpy as np
+
+from raincast.records import Array
+
+SAME_PLACE = 1e-3
+"""Points closer than this, in km, coincide."""
+
+
+def distances(first: Array, second: Array) -> Array:
+    """(first, second) distances between two sets of points (point, 2)."""
+    return np.hypot(first[:, None, 0] - second[:, 0], first[:, None, 1] - second[:, 1])
+
+
+def distinct(xy: Array) -> tuple[Array, Array]:
+    """The different spots (spot, 2) among points (point, 2) in km, and each point's spot."""
+    first = (distances(xy, xy) < SAME_PLACE).argmax(axis=1)
+    while (first[first] != first).any():
+        first = first[first]
+    kept, spot = np.unique(first, return_inverse=True)
+    return xy[kept], spot
+
+
+def rings(spots: Array, low: Array, high: Array) -> list[Array]:
+    """The corners (corner, 2) of each distinct spot's cell, within a box from `low` to `high` that holds them all."""
+    box = np.array([low, [high[0], low[1]], high, [low[0], high[1]]])
+    return [spot + _cell(np.delete(spots, i, axis=0) - spot, box - spot) for i, spot in enumerate(spots)]
+
+
+def covering_cells(spots: Array, bounds: Array) -> Array:
+    """Polygons (spot,) that together cover `bounds` (west, south, east, north)."""
+    import shapely
+
+    low, high = np.minimum(spots.min(axis=0), bounds[:2]) - 1, np.maximum(spots.max(axis=0), bounds[2:]) + 1
+    # The hull is valid even where rounding has swapped two corners that all but coincide.
+    return shapely.convex_hull([shapely.linestrings(ring) for ring in rings(spots, low, high)])
+
+
+def _cell(others: Array, ring: Array) -> Array:
+    """What remains of a convex ring around the origin once all that is nearer to another point is cut off."""
+    limits = (others**2).sum(axis=1) / 2
+    while len(others):
+        nearest = limits.argmin()
+        ring = _cut(ring, ring @ others[nearest] - limits[nearest])
+        cutting = (ring @ others.T).max(axis=0) > limits
+        cutting[nearest] = False
+        others, limits = others[cutting], limits[cutting]
+    return ring
+
+
+def _cut(ring: Array, excess: Array) -> Array:
+    """The part of a convex ring where a linear function, given at its corners, is not positive."""
+    corners = []
+    for i in range(len(ring)):
+        if (excess[i - 1] > 0) != (excess[i] > 0):
+            corners.append(ring[i - 1] + (ring[i] - ring[i - 1]) * (excess[i - 1] / (excess[i - 1] - excess[i])))
+        if excess[i] <= 0:
+            corners.append(ring[i])
+    return np.array(corners)

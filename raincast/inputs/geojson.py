@@ -1,0 +1,124 @@
+"""Named polygons from a GeoJSON file, in the file's own coordinates."""
+
+import json
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from raincast.errors import InputError
+from raincast.limits import MAX_GEOJSON_BYTES
+from raincast.records import Array
+
+log = logging.getLogger(__name__)
+
+NAME_KEYS = ("name", "title", "label", "id")
+NOT_POLYGONS = ("point", "multipoint", "linestring", "multilinestring")
+CURE = "Export the polygons again as GeoJSON"
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """Each name's polygons. A polygon is a list of rings (corner, 2): its edge, then its holes."""
+
+    origin: str
+    polygons: dict[str, list[list[Array]]]
+    crs: str | None  # only if the file names one
+
+
+def read_outlines(path: Path) -> Outlines:
+    """Read a collection, a feature or a bare geometry. Features of one name make one area."""
+    document = _document(path)
+    features = _members(document, "features", str(path)) if _kind(document) == "featurecollection" else [document]
+    named: dict[str, list[list[Array]]] = {}
+    for number, feature in enumerate(features, 1):
+        where = f"{path}, feature {number}"
+        polygons = list(_polygons(feature, where))
+        name = _name(feature) or (path.stem if len(features) == 1 else f"{path.stem}-{number}")
+        if not polygons:
+            log.warning("%s (%s) is left out: it has no polygon.", where, name)
+            continue
+        if name in named:
+            log.warning("%s is joined to an earlier feature of the same name, %s.", where, name)
+        named.setdefault(name, []).extend(polygons)
+    if not named:
+        raise InputError(f"{path} holds no Polygon or MultiPolygon. {CURE}; points and lines have no area.")
+    return Outlines(str(path), named, _crs(document, path))
+
+
+def _document(path: Path) -> Any:
+    try:
+        if path.stat().st_size > MAX_GEOJSON_BYTES:
+            raise InputError(f"{path} is larger than {MAX_GEOJSON_BYTES >> 20} MiB. Simplify its polygons.")
+        return json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path in the config.") from None
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line} is not UTF-8 text. {CURE}, in UTF-8.") from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno} is not valid JSON ({error.msg}). {CURE}.") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} is nested too deeply or holds an endless number. {CURE}.") from None
+
+
+def _kind(item: Any) -> str:
+    return str(item.get("type")).strip().lower() if isinstance(item, dict) else ""
+
+
+def _members(item: dict[str, Any], key: str, where: str) -> list[Any]:
+    if not isinstance(item.get(key), list):
+        raise InputError(f"{where}: a {item['type']} needs a list of `{key}`. {CURE}.")
+    return item[key]
+
+
+def _polygons(item: Any, where: str) -> Iterator[list[Array]]:
+    kind = _kind(item)
+    if kind == "feature":
+        yield from _polygons(item.get("geometry"), where)
+    elif kind == "geometrycollection":
+        for member in _members(item, "geometries", where):
+            yield from _polygons(member, where)
+    elif kind in ("polygon", "multipolygon"):
+        coordinates = _members(item, "coordinates", where)
+        for rings in filter(None, [coordinates] if kind == "polygon" else coordinates):
+            yield [_ring(ring, where) for ring in (rings if isinstance(rings, list) else [rings])]
+    elif item is not None and kind not in NOT_POLYGONS:
+        found = f"the type {item.get('type')!r}" if isinstance(item, dict) else repr(item)
+        raise InputError(f"{where}: expected a Feature, Polygon or MultiPolygon, but found {found:.60}. {CURE}.")
+
+
+def _ring(positions: Any, where: str) -> Array:
+    cure = f"A ring is a list of at least three [x, y] pairs of numbers. {CURE}."
+    if not isinstance(positions, list) or len(positions) < 3:
+        raise InputError(f"{where}: {positions!r:.60} is not a ring. {cure}")
+    for position in positions:
+        pair = position[:2] if isinstance(position, list) else []
+        if len(pair) < 2 or not all(type(value) in (int, float) and abs(value) < 1e12 for value in pair):
+            raise InputError(f"{where}: {position!r:.60} is not a position. {cure}")
+    return np.array([position[:2] for position in positions], dtype=float)
+
+
+def _name(feature: Any) -> str:
+    if not isinstance(feature, dict):
+        return ""
+    given = feature.get("properties")
+    properties = {key.strip().lower(): value for key, value in given.items()} if isinstance(given, dict) else {}
+    candidates = [*(properties.get(key) for key in NAME_KEYS), feature.get("id")]
+    names = (" ".join(str(value).split()) for value in candidates if type(value) in (str, int, float))
+    return next(filter(None, names), "").encode(errors="replace").decode()
+
+
+def _crs(document: Any, path: Path) -> str | None:
+    """The `crs` member of the 2008 format, which GIS programs still write for projected layers."""
+    match document.get("crs"):
+        case None:
+            return None
+        case {"properties": {"name": str(name)}} | str(name):
+            return name
+        case {"properties": {"code": code}}:
+            return f"EPSG:{code}"
+    raise InputError(f"{path}: its `crs` names no coordinate system. {CURE}, in longitude and latitude (EPSG:4326).")

@@ -1,0 +1,215 @@
+"""From the config to the map: gauges, sites, cells and areas, all in km."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from raincast.config.data import Source
+from raincast.config.schema import Config
+from raincast.errors import InputError
+from raincast.geometry.cells import Cells, Shape, buffered_hull, clipped_cells, neighbour_areas
+from raincast.geometry.projection import Projection
+from raincast.geometry.voronoi import SAME_PLACE, distances
+from raincast.geometry.weights import splitting_points
+from raincast.inputs.coordinates import could_be_degrees, degrees, locate, shapes
+from raincast.inputs.geojson import read_outlines
+from raincast.inputs.places import read_places, station_list
+from raincast.limits import MAX_AREAS, MAX_GAUGES, MAX_SITES
+from raincast.records import Array, Places, positions
+
+log = logging.getLogger(__name__)
+
+OUTSIZED = 10  # times the median cell
+FAR = 1000  # km from every gauge: a mistake, not a place to forecast
+RESERVED = ("domain", "stations")
+
+
+@dataclass(frozen=True)
+class Network:
+    """Everything that has a place."""
+
+    stations: Places
+    extra: Places  # unobserved sites that split large cells; may be empty
+    sites: Places  # `forecast.sites`; may be empty
+    projection: Projection | None  # None when x,y are plain km
+    cells: Cells  # stations, then extra
+    areas: dict[str, Shape]  # km, "domain" first
+
+
+def load_network(config: Config, projection: str | None = None) -> Network:
+    """Lay out the network. Pass a fit's `projection.definition`, so that a changed gauge list moves nothing."""
+    stations, chart = _stations(config, projection)
+    wanted = config.tessellation.extra_sites
+    extra = _sites(None if isinstance(wanted, int) else wanted, config, stations, chart)
+    domain = _domain(config, _joined(stations, extra), chart)
+    if isinstance(wanted, int) and wanted:
+        extra = _placed_sites(wanted, stations, domain, chart)
+    if clashes := set(extra.ids) & set(stations.ids):
+        raise InputError(f"tessellation.extra_sites: the ids {_some(sorted(clashes))} are gauges'. Rename the sites.")
+    sites = _sites(config.forecast.sites, config, _joined(stations, extra), chart)
+    cells = _cells(stations, extra, domain, config.tessellation.boundary)
+    return Network(stations, extra, sites, chart, cells, {"domain": domain} | _areas(config, stations, domain, chart))
+
+
+def _some(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _which(places: Places, mask: Array) -> str:
+    return _some(places.ids[i] for i in np.flatnonzero(mask))
+
+
+def _within(count: int, limit: int, what: str, origin: str | Path) -> None:
+    if count > limit:
+        raise InputError(
+            f"{origin} lists {count:,} {what}; the limit is {limit:,}. Split the region into several runs."
+        )
+
+
+def _joined(first: Places, second: Places) -> Places:
+    return Places(first.ids + second.ids, first.names + second.names, np.vstack([first.xy, second.xy]))
+
+
+def _stations(config: Config, definition: str | None) -> tuple[Places, Projection | None]:
+    listed = station_list(config.data)
+    _within(len(listed.ids), MAX_GAUGES, "gauges", listed.origin)
+    lonlat = degrees(listed, config.data.crs)
+    chart = Projection(definition) if definition else None if lonlat is None else Projection.around(lonlat)
+    stations = locate(listed, config.data.crs, chart)
+    if chart is None and _look_like_degrees(stations.xy):
+        log.warning(
+            "%s: x,y are read as km, but look like degrees. If they are, name the columns lon,lat.", listed.origin
+        )
+    return stations, chart
+
+
+def _look_like_degrees(xy: Array) -> bool:
+    """Kilometre grids that are this small start near zero."""
+    width = np.ptp(xy, axis=0).max()
+    return could_be_degrees(xy) and 0 < width < min(20, np.abs(xy).min(axis=0).max())
+
+
+def _sites(sources: Sequence[Source] | None, config: Config, gauges: Places, chart: Projection | None) -> Places:
+    if not sources:
+        return Places((), (), np.empty((0, 2)), None if chart is None else np.empty((0, 2)))
+    listed = read_places(sources)
+    _within(len(listed.ids), MAX_SITES, "sites", listed.origin)
+    sites = locate(listed, config.data.crs, chart)
+    apart = distances(sites.xy, gauges.xy)
+    if (far := apart.min(axis=1) > FAR).any():
+        raise InputError(
+            f"{listed.origin}: no gauge is within {FAR:,} km of {_which(sites, far)}. "
+            "Check the coordinates' order and unit."
+        )
+    namesake = positions(sites.ids, gauges.ids)
+    if (moved := (namesake >= 0) & (apart[np.arange(len(sites)), namesake] > SAME_PLACE)).any():
+        raise InputError(f"{listed.origin}: gauges elsewhere have the same ids: {_which(sites, moved)}. Rename these.")
+    return sites
+
+
+def _placed_sites(count: int, stations: Places, domain: Shape, chart: Projection | None) -> Places:
+    """Sites in the largest cells. Each takes its altitude and other columns from the nearest gauge."""
+    xy = splitting_points(stations.xy, domain, count)
+    nearest = distances(xy, stations.xy).argmin(axis=1)
+    ids = tuple(f"extra-{i + 1}" for i in range(count))
+    columns = {name: values[nearest] for name, values in stations.columns.items() if name != "area"}
+    return Places(ids, ids, xy, None if chart is None else chart.to_lonlat(xy), columns)
+
+
+def _polygons(path: Path, config: Config, gauges: Places, chart: Projection | None) -> dict[str, Shape]:
+    import shapely
+
+    outlines = read_outlines(path)
+    found = shapes(outlines, config.data.crs, chart)
+    points = shapely.multipoints(gauges.xy)
+    for name, shape in found.items():
+        apart = shape.distance(points)
+        if apart > FAR:
+            raise InputError(
+                f"{path}: {name} lies {apart:,.0f} km from the nearest gauge. Check the coordinates' order "
+                "(longitude first) and system."
+            )
+        corners = np.reshape(shape.bounds, (2, 2))
+        if chart is None and could_be_degrees(corners) and shape.length < apart and not could_be_degrees(gauges.xy):
+            raise InputError(
+                f"{path}: {name} seems to be in degrees, but the gauges' x,y are plain km. "
+                "Give the gauges as lon,lat, or set data.crs, or give the polygons in the same km."
+            )
+    return found
+
+
+def _domain(config: Config, points: Places, chart: Projection | None) -> Shape:
+    import shapely
+
+    path = config.tessellation.domain
+    if path is None:
+        return buffered_hull(points.xy)
+    domain = shapely.union_all(list(_polygons(path, config, points, chart).values()))
+    outside = shapely.distance(domain, shapely.points(points.xy)) > SAME_PLACE
+    if outside.all():
+        raise InputError(
+            f"{path} holds none of the gauges. tessellation.domain is the region that the network covers; "
+            "a catchment belongs in data.areas."
+        )
+    if outside.any():
+        log.warning(
+            "Outside tessellation.domain, so with a small cell or none: %s. Widen %s to let them inform the rest.",
+            _which(points, outside),
+            path.name,
+        )
+    return domain
+
+
+def _areas(config: Config, stations: Places, domain: Shape, chart: Projection | None) -> dict[str, Shape]:
+    path = config.data.areas
+    if path is None:
+        return {}
+    areas = _polygons(path, config, stations, chart)
+    _within(len(areas), MAX_AREAS, "areas", path)
+    for name, shape in areas.items():
+        if name in RESERVED:
+            raise InputError(f"{path}: the name {name!r} is reserved. Give that feature another `name` property.")
+        if (share := shape.difference(domain).area / shape.area) > 0.05:
+            log.warning("%.0f%% of %s lies outside the domain; the nearest gauges stand for it.", 100 * share, name)
+    return areas
+
+
+def _cells(stations: Places, extra: Places, domain: Shape, boundary: str) -> Cells:
+    points = _joined(stations, extra)
+    cells = clipped_cells(points.xy, domain)
+    given = np.concatenate([_given_areas(stations), _given_areas(extra)])
+    if len(extra) and "area" in stations.columns:
+        # A given area shrinks by the share of its cell that the extra sites take.
+        given[: len(stations)] *= cells.areas[: len(stations)] / clipped_cells(stations.xy, domain).areas
+    computed = np.isnan(given)
+    areas = _paper_areas(points, cells.areas, computed) if boundary == "neighbours" and computed.any() else cells.areas
+    return replace(cells, areas=np.where(computed, areas, given))
+
+
+def _given_areas(places: Places) -> Array:
+    areas = places.columns.get("area", np.full(len(places), np.nan))
+    if (wrong := (areas <= 0) | np.isinf(areas)).any():
+        raise InputError(
+            f"The `area` of {_which(places, wrong)} is {areas[wrong][0]:g}. "
+            "Give a positive number of km2 in the station list, or leave it blank."
+        )
+    return areas
+
+
+def _paper_areas(points: Places, clipped: Array, used: Array) -> Array:
+    areas = neighbour_areas(points.xy)
+    if areas is None:
+        log.warning("tessellation.boundary: no cell of %s is bounded, so they are clipped instead.", _some(points.ids))
+        return clipped
+    if (outsized := used & (areas > OUTSIZED * np.median(clipped))).any():
+        log.warning(
+            "Outsized cells, up to %.0f times the usual, can make the model unstable: %s. "
+            "Set tessellation.boundary to clip.",
+            areas[used].max() / np.median(clipped),
+            _which(points, outsized),
+        )
+    return areas
