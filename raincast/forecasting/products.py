@@ -1,0 +1,52 @@
+"""Means, quantiles, probabilities and totals, all taken from the members."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from raincast.records import Array, Ensemble
+
+# Neither 0.1 nor 0.7 + 0.3 is exact in binary. Amounts this close, relatively, count as equal.
+TOLERANCE = 1e-6
+
+
+def reaches(rain: Array, threshold: float | Array) -> Array:
+    """Whether an amount is at least the threshold."""
+    return rain >= threshold * (1 - TOLERANCE)
+
+
+def total(rain: Array, axis: int) -> Array:
+    """Sum over steps without gathering single precision's rounding errors."""
+    return rain.sum(axis, dtype=np.float64).astype(rain.dtype)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The distribution at each step and place. The total over all steps is appended as one more step."""
+
+    mean: Array  # (step + 1, place) mm
+    quantiles: Array  # (level, step + 1, place) mm
+    probabilities: Array  # (threshold, step + 1, place)
+
+
+def summarise(rain: Array, levels: Sequence[float], thresholds: Sequence[float]) -> Summary:
+    """rain: (member, step, place), mm."""
+    members = np.concatenate([rain, total(rain, 1)[:, None]], 1)
+    mean = members.mean(0, dtype=np.float64)
+    probabilities = np.array([reaches(members, threshold).mean(0) for threshold in thresholds])
+    quantiles = np.quantile(members, levels, axis=0, overwrite_input=True)
+    return Summary(mean, quantiles, probabilities.reshape(len(thresholds), *mean.shape))
+
+
+@dataclass(frozen=True)
+class Products:
+    levels: tuple[float, ...]  # ascending
+    thresholds: tuple[float, ...]  # mm, ascending
+    places: Summary  # stations, then sites
+    areas: Summary
+
+
+def derive(ensemble: Ensemble, levels: Sequence[float], thresholds: Sequence[float]) -> Products:
+    wanted = tuple(sorted(set(map(float, levels)))), tuple(sorted(set(map(float, thresholds))))
+    return Products(*wanted, summarise(ensemble.rain, *wanted), summarise(ensemble.areal, *wanted))
