@@ -1,19 +1,56 @@
 """Value types shared by the config's sections."""
 
+import difflib
 import re
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
 
 SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 
 
 class Section(BaseModel):
-    """A part of the config. Unknown keys are errors."""
+    """A part of the config. Unknown keys are errors, and a key left empty takes its default."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True, coerce_numbers_to_str=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in values:
+            if key not in known and key not in cls.model_fields:
+                near = difflib.get_close_matches(str(key).lower(), known, 1)
+                guess = f"Did you mean {near[0]}? " if near else ""
+                raise wrong_at((key,), f"{guess}The keys here are {', '.join(known)}", kind="unknown_key")
+        return {key: value for key, value in values.items() if value is not None}
+
+
+def wrong_at(key: tuple[str | int, ...], cure: str, kind: str = "wrong_at") -> PydanticCustomError:
+    """For a validator to raise, when the fault lies with a key below the one that it checks."""
+    return PydanticCustomError(kind, "{cure}", {"at": key, "cure": cure})
+
+
+def wrong_below(key: tuple[str, ...], error: ValidationError) -> PydanticCustomError:
+    """For a validator to raise, when it has validated the value at `key` by itself."""
+    findings = [finding | {"loc": (*key, *finding["loc"])} for finding in error.errors()]
+    return PydanticCustomError("wrong_below", "{text}", {"findings": findings, "text": f"{'.'.join(key)}: {error}"})
 
 
 def parse_duration(value: Any) -> timedelta:
@@ -24,7 +61,10 @@ def parse_duration(value: Any) -> timedelta:
     match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *(d|h|min|s)", str(value).strip().lower())
     if not match:
         raise ValueError("write a duration with its unit, such as 90min, 3h or 30d")
-    return timedelta(seconds=round(float(match[1]) * SECONDS[match[2]]))
+    seconds = round(float(match[1]) * SECONDS[match[2]])
+    if seconds > 36_500 * SECONDS["d"]:
+        raise ValueError("the limit is 36500d")
+    return timedelta(seconds=seconds)
 
 
 def spell_duration(value: timedelta) -> str:
@@ -36,15 +76,24 @@ def parse_time(value: Any) -> datetime:
     """A naive time in UTC. A bare date is 00:00."""
     try:
         time = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else str(value).strip())
-    except ValueError:
+        return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+    except (ValueError, OverflowError):
         raise ValueError("write a time such as 2017-10-16 or 2017-10-16T12:00Z") from None
-    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+def _path_text(value: Any) -> Any:
+    if value == "" or "\0" in str(value):
+        raise ValueError("write a path")
+    return str(value) if isinstance(value, int | float) else value
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", "")).absolute() / path.expanduser()
+    try:
+        return Path((info.context or {}).get("folder", "")).absolute() / path.expanduser()
+    except RuntimeError:
+        raise ValueError("there is no such home folder; write the path in full") from None
 
 
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(spell_duration, when_used="json")]
 Time = Annotated[datetime, BeforeValidator(parse_time)]
-ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
+ConfigPath = Annotated[Path, BeforeValidator(_path_text), AfterValidator(_beside_config)]

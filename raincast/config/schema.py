@@ -1,14 +1,17 @@
 """The whole config, and its smaller sections."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from raincast.config.data import Data, Sources
-from raincast.config.fields import ConfigPath, Duration, Section, Time
+from raincast.config.fields import ConfigPath, Duration, Section, Time, spell_duration, wrong_at, wrong_below
 from raincast.config.model import Model, Sampler
 from raincast.limits import MAX_HORIZON, MAX_MEMBERS, MAX_SITES
+
+BASELINES = ("climatology", "persistence", "nwp")
 
 
 class Tessellation(Section):
@@ -19,7 +22,18 @@ class Tessellation(Section):
     )
 
 
-class Train(Section):
+class Period(Section):
+    start: Time | None = None
+    end: Time | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.end <= self.start:
+            raise wrong_at(("end",), f"give an end after the start, {self.start:%Y-%m-%dT%H:%MZ}")
+        return self
+
+
+class Train(Period):
     start: Time | None = Field(None, description="Default: the start of the data.")
     end: Time | None = Field(None, description="Default: the end of the data.")
 
@@ -37,13 +51,34 @@ class Forecast(Section):
     area_points: int = Field(0, ge=0, le=200, description="Extra points in each polygon that refine its mean.")
     max_age: Duration | None = Field(None, description="Exit 4 when the newest observation is older than this.")
 
+    @field_validator("quantiles", "thresholds")
+    @classmethod
+    def _distinct(cls, levels: list[float]) -> list[float]:
+        if len(set(levels)) < len(levels) or len(levels) > 101:
+            raise ValueError("list each value once, and at most 101 of them")
+        return levels
 
-class Evaluate(Section):
+
+class Evaluate(Period):
     start: Time | None = Field(None, description="Default: the end of training, or the last quarter of the data.")
     end: Time | None = Field(None, description="Default: the end of the data.")
     every: Duration | None = Field(None, description="Time between forecasts. Default: every step.")
     refit: Duration | None = Field(None, description="Slide the training window forward this often. Default: never.")
     models: dict[str, dict[str, Any]] = Field({}, description="Name: overrides of `model`. Default: `model` alone.")
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _named_for_files(cls, models: Any) -> Any:
+        if not isinstance(models, dict):
+            return models
+        taken = set(BASELINES)
+        for name in map(str, models):
+            if not re.fullmatch(r"\w[\w .,+=()-]{0,59}", name):
+                raise wrong_at((name,), "its name goes into a file's; use up to 60 letters, digits, `-` and `_`")
+            if name.lower() in taken:
+                raise wrong_at((name,), "a baseline or another model has this name; choose another")
+            taken.add(name.lower())
+        return {name: {} if changes is None else changes for name, changes in models.items()}
 
 
 class Config(Section):
@@ -55,3 +90,27 @@ class Config(Section):
     forecast: Forecast = Forecast()
     evaluate: Evaluate = Evaluate()
     output: ConfigPath = Field(Path("runs"), validate_default=True, description="The output folder.")
+
+    def models(self) -> dict[str, Model]:
+        """The models to evaluate, by name: each of `evaluate.models` laid over `model`."""
+        return {name: self._variant(name) for name in self.evaluate.models} or {self.model.preset: self.model}
+
+    def _variant(self, name: str) -> Model:
+        values = self.model.model_dump(exclude_unset=True, by_alias=True)
+        for key, change in self.evaluate.models[name].items():
+            mergeable = change and isinstance(change, dict) and isinstance(values.get(key), dict)
+            values[key] = values[key] | change if mergeable else change
+        return Model.model_validate(values)
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        for key in ("every", "refit"):
+            interval = getattr(self.evaluate, key)
+            if interval is not None and (not interval or interval % self.data.step):
+                raise wrong_at(("evaluate", key), f"give a multiple of data.step, {spell_duration(self.data.step)}")
+        for name in self.evaluate.models:
+            try:
+                self._variant(name)
+            except ValidationError as error:
+                raise wrong_below(("evaluate", "models", name), error) from None
+        return self

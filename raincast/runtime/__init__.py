@@ -1,1 +1,1 @@
-"""Processes, compiled code, locks and safe writes."""
+"""What the machine provides: compiled code, files, locks, processes and memory."""
