@@ -1,0 +1,125 @@
+"""The log density of the latent field, -(e' Q e + columns log det sigma2 V) / 2 over its innovations e."""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from raincast.model.covariance import correlation
+from raincast.model.fast.arithmetic import Scratch, vectorised
+from raincast.model.fast.convolution import Moving, Steady
+from raincast.model.kernel import kernel_map, weights
+from raincast.model.parameters import DRIFT_Y, GAIN, MEMORY, PHI, RHO0, RHO1, SIGMA2, TURN, Parameters, U
+from raincast.model.structure import Problem
+from raincast.records import Array
+from raincast.runtime.compiling import jit
+
+
+@vectorised
+def _innovations(xi: Array, y: Array, own: float, weight: float, out: Array) -> None:
+    a, b = xi.dtype.type(own), xi.dtype.type(weight)
+    for i in range(xi.shape[0]):
+        out[i, 0] = xi[i, 0]
+        for t in range(xi.shape[1] - 1):
+            out[i, t + 1] = xi[i, t + 1] - a * xi[i, t] - b * y[i, t]
+
+
+@vectorised
+def _advance(pressed: Array, e: Array, xi: Array, y: Array, ahead: Array) -> tuple[float, float, float]:
+    """Shift Q e back one column into `ahead`. Return e' Q e and the gradients for `own` and `weight`."""
+    squares, by_own, by_weight = 0.0, 0.0, 0.0
+    for i in range(xi.shape[0]):
+        a, b, c = pressed[i, 0] * e[i, 0], xi.dtype.type(0), xi.dtype.type(0)
+        for t in range(xi.shape[1] - 1):
+            ahead[i, t] = value = pressed[i, t + 1]
+            a, b, c = a + value * e[i, t + 1], b + value * xi[i, t], c + value * y[i, t]
+        squares, by_own, by_weight = squares + a, by_own + b, by_weight + c
+    return squares, by_own, by_weight
+
+
+@vectorised
+def _gather(ahead: Array, back: Array, own: float, weight: float, pressed: Array) -> None:
+    """Turn `pressed` from Q e into the gradient for xi."""
+    a, b = ahead.dtype.type(own), ahead.dtype.type(weight)
+    for i in range(ahead.shape[0]):
+        for t in range(ahead.shape[1]):
+            pressed[i, t] = a * ahead[i, t] + b * back[i, t] - pressed[i, t]
+
+
+@jit(error_model="numpy")
+def _kernel_chain(vector: Array, by_matrix: Array, by_drift: Array, weight: float, gradient: Array) -> None:
+    """From `kernel_map`'s result to its parameters. The map is so small and smooth that differences are exact."""
+    above, below = np.empty((2, 5)), np.empty((2, 5))
+    for k in range(RHO1, DRIFT_Y + 1):
+        value, h = vector[k], 1e-5 * (abs(vector[k]) + 0.01)
+        vector[k] = value + h
+        kernel_map(vector, above)
+        vector[k] = value - h
+        kernel_map(vector, below)
+        vector[k] = value
+        for row in range(2):
+            for column in range(5):
+                force = by_matrix[row, column] if column < 2 else by_drift[row, column - 2]
+                gradient[k] += weight * force * (above[row, column] - below[row, column]) / (2 * h)
+
+
+class Field:
+    """Call `log_density`, or `gradient`, with xi (node, column)."""
+
+    def __init__(self, problem: Problem, dtype: type) -> None:
+        structure, layout, wind = problem.structure, problem.layout, problem.panel.wind
+        self.structure, self.layout, self.dtype, self.work = structure, layout, dtype, Scratch(dtype)
+        self.places, self.map = np.ascontiguousarray((layout.xy - layout.xy.mean(axis=0)).T), np.empty((2, 5))
+        self.convolution: Steady | Moving | None = None
+        if structure.dynamics == "convolution":
+            blown = any(k in problem.priors.free or problem.priors.resting[k] for k in (U, TURN))
+            moving = blown and (wind != wind[0]).any()
+            # Column t is moved by the wind of the step after it. The last column moves nothing.
+            wind = np.vstack([wind, wind[-1:]]) if moving else wind[:1]
+            self.wind = np.vstack([np.ones(len(wind)), wind.T])
+            areas = layout.areas / layout.areas.mean() if structure.scaled else layout.areas
+            self.convolution = (Moving if moving else Steady)(areas, structure.scaled, dtype)
+
+    def _forward(self, xi: Array, vector: Array, p: Parameters) -> tuple[Array, Array, Array, float]:
+        """y, e, Q e, and log det sigma2 V."""
+        y = xi
+        if self.convolution:
+            kernel_map(vector, self.map)
+            y = self.convolution.forward(xi, self.map[:, :2] @ self.places, self.map[:, 2:] @ self.wind)
+        e = self.work("e", xi.shape)
+        _innovations(xi, y, *weights(self.structure, p), e)
+        matrix, self.slope = correlation(self.structure, self.layout, p.rho0)
+        root, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        if failed:
+            raise FloatingPointError("the correlation is singular")
+        log_det = 2 * np.log(root.diagonal()).sum() + len(xi) * math.log(p.sigma2)
+        inverse = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+        self.inverse = inverse.T @ inverse
+        precision = (self.inverse / p.sigma2 + 1e-20).astype(self.dtype, copy=False)
+        return y, e, np.matmul(precision, e, out=self.work("Qe", xi.shape)), log_det
+
+    def log_density(self, xi: Array, vector: Array, p: Parameters) -> float:
+        _, e, pressed, log_det = self._forward(xi, vector, p)
+        return -float(np.vdot(e, pressed) + xi.shape[1] * log_det) / 2
+
+    def gradient(self, xi: Array, vector: Array, p: Parameters, gradient: Array) -> Array:
+        """Return the gradient for xi, and add that for the parameters to `gradient`, laid out like `vector`."""
+        y, e, pressed, _ = self._forward(xi, vector, p)
+        ahead, (own, weight) = self.work("ahead", xi.shape), weights(self.structure, p)
+        squares, by_own, by_weight = _advance(pressed, e, xi, y, ahead)
+        bent = np.matmul(self.slope.astype(self.dtype), pressed, out=e)
+        by_range = p.sigma2 * float(np.vdot(bent, pressed)) - xi.shape[1] * np.vdot(self.inverse, self.slope)
+        gradient[RHO0] += by_range / (2 * p.rho0)
+        gradient[SIGMA2] += (squares - xi.size) / (2 * p.sigma2)
+        back = ahead
+        if self.convolution:
+            by_places = np.zeros(self.places.shape)
+            back, by_m = self.convolution.backward(ahead, by_places)
+            _kernel_chain(vector, by_places @ self.places.T, by_m @ self.wind.T, weight, gradient)
+        if self.convolution and self.structure.scaled:
+            gradient[GAIN] += p.memory * by_own + (1 - p.memory) * by_weight
+            gradient[MEMORY] += p.gain * (by_own - by_weight)
+        else:
+            gradient[PHI] += by_weight if self.convolution else by_own
+        _gather(ahead, back, own, weight, pressed)
+        return pressed

@@ -1,0 +1,60 @@
+"""Every parameter of every preset. A term that a model lacks rests at its neutral default."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from raincast.records import Array
+
+
+class Parameters(NamedTuple):
+    """One value of each parameter. `vector` lays them out in this order, with `beta` spread at the end."""
+
+    lam: float = 1.0  # rain = W ** lam
+    tau2: float = 1.0  # variance of the nugget
+    sigma2: float = 1.0  # variance of the innovations
+    rho0: float = 1.0  # their range
+    phi: float = 0.0  # the paper's amplitude of the propagator
+    gain: float = 0.0  # its amplitude when the kernel's rows are scaled
+    memory: float = 0.0  # the share of the gain that stays in place
+    rho1: float = 1.0  # the kernel's range
+    c: float = 1.0  # its anisotropy, as in the paper
+    alpha: float = 0.0
+    stretch: float = 0.0  # its anisotropy, without edges
+    shear: float = 0.0
+    u: float = 0.0  # drift along the wind
+    turn: float = 0.0  # drift to the left of the wind
+    drift_x: float = 0.0  # drift without wind
+    drift_y: float = 0.0
+    df: float = 1.0  # degrees of freedom of Student-t tails
+    beta: Array = np.zeros(1)  # the intercept, then the covariates' effects
+
+    def vector(self) -> Array:
+        return np.concatenate([self[:BETA], self.beta])
+
+    @classmethod
+    def from_vector(cls, vector: Array) -> Self:
+        return cls._make([*vector[:BETA].tolist(), vector[BETA:]])
+
+
+LAM, TAU2, SIGMA2, RHO0, PHI, GAIN, MEMORY, RHO1, C, ALPHA, STRETCH, SHEAR, U, TURN, DRIFT_X, DRIFT_Y, DF, BETA = range(
+    len(Parameters._fields)
+)
+
+SCALARS = ("lambda", *Parameters._fields[1:BETA])
+"""The names that users see."""
+
+UNITS = {
+    "rho0": "km",
+    "rho1": "km",
+    "alpha": "rad",
+    "u": "km/step per m/s",
+    "turn": "km/step per m/s",
+    "drift_x": "km/step",
+    "drift_y": "km/step",
+}
+
+
+def names(terms: int) -> tuple[str, ...]:
+    """The name of each entry of `Parameters.vector`, for a design with this many columns."""
+    return (*SCALARS, *(f"beta[{k}]" for k in range(terms)))
