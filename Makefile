@@ -1,0 +1,41 @@
+# Every target installs what it needs into $(VENV) first. Point VENV= at another environment to use that one.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+DEMO = runs/demo
+export PATH := $(abspath $(BIN)):$(PATH)
+
+.PHONY: demo test lint docs bench validate reproduce
+
+demo: $(VENV)/.raincast-base
+	"$(BIN)/raincast" init $(DEMO) --sample --force --quiet
+	"$(BIN)/raincast" tessellate $(DEMO)/config.yaml
+	"$(BIN)/raincast" fit $(DEMO)/config.yaml
+	"$(BIN)/raincast" forecast $(DEMO)/config.yaml
+
+test: $(VENV)/.raincast-test
+	"$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.raincast-lint
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+
+docs: $(VENV)/.raincast-base
+	"$(BIN)/python" docs/config_reference.py
+
+bench: $(VENV)/.raincast-bench
+	"$(BIN)/python" -m benchmarks.performance $(ARGS)
+
+validate reproduce: $(VENV)/.raincast-test
+	"$(BIN)/python" -m benchmarks.$@ $(ARGS)
+
+$(VENV)/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "raincast needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv "$(VENV)"
+
+# The stem names an extra of pyproject.toml; `base` is none.
+$(VENV)/.raincast-%: pyproject.toml | $(VENV)/bin/python
+	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --editable ".$(filter-out [base],[$*])"
+	@touch "$@"

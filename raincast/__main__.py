@@ -1,0 +1,5 @@
+"""`python -m raincast`."""
+
+from raincast.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""One thin file per subcommand. A `config` parameter receives the loaded config."""

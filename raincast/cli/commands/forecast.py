@@ -1,0 +1,56 @@
+"""`raincast forecast`."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+import typer
+
+import raincast
+from raincast.cli.options import Posterior, time_option
+from raincast.cli.reporting import Outcome
+from raincast.cli.text import number, table
+
+
+def forecast(
+    config: "raincast.Config",
+    issue_time: Annotated[datetime | None, time_option("In UTC. Default: the last step observed.")] = None,
+    posterior: Posterior = None,
+    report: Annotated[bool, typer.Option("--report/--no-report", help="Write the HTML page too.")] = True,
+) -> Outcome:
+    """Forecast from the newest observations, with no refit.
+
+    \b
+    Example:
+      raincast forecast demo/config.yaml --set forecast.members=1000
+    """
+    result = raincast.forecast(config, issue_time=issue_time, posterior=posterior, report=report)
+    frame = result.table
+    areas, totals = frame[frame["kind"] == "area"], frame[frame["step"] == "total"]
+    domain = areas[(areas["id"] == "domain") & (areas["step"] != "total")]
+    totals = totals.sort_values(["kind", "mean"], ascending=[True, False])
+    issued, end = frame["issue_time"].iloc[0], frame["time"].max()
+    lines = [
+        f"Issued {issued:%Y-%m-%d %H:%M} UTC, {result.members:,} members.",
+        "Amounts in mm; under >=, the chance of at least that much.",
+        "",
+        *_table("domain, step to", [f"{time:%a %d %b %H:%M}" for time in domain["time"]], domain, most=16),
+        *_table(f"total to {end:%a %H:%M}", list(totals["id"]), totals, most=12),
+    ]
+    facts = {
+        "issue_time": issued,
+        "members": result.members,
+        "lacking": result.lacking,
+        "areas": areas.drop(columns=["issue_time", "kind"]).to_dict("records"),
+    }
+    return Outcome(result.files, lines, facts)
+
+
+def _table(title: str, labels: list[str], frame: Any, most: int) -> list[str]:
+    levels = sorted((name for name in frame if name.startswith("q")), key=lambda name: float(name[1:]))
+    amounts = ["mean", *dict.fromkeys(levels[:1] + levels[len(levels) // 2 :][:1] + levels[-1:])]
+    chances = [name for name in frame if name.startswith("p")][:4]
+    rows = [
+        [label, *(number(row[name], ".1f") for name in amounts), *(number(row[name], ".0%") for name in chances)]
+        for label, row in zip(labels, frame.to_dict("records"), strict=True)
+    ]
+    return table([title, *amounts, *(f">={name[1:]}" for name in chances)], rows, most=most)
