@@ -11,8 +11,8 @@ from raincast.config.schema import Config
 MOST = 10
 
 _CURES = {
-    "dict_type": "write keys and values here, such as `{key: value}`",
-    "model_type": "write keys and values here, such as `{key: value}`",
+    "dict_type": "write keys and values here, such as `{{key: value}}`",
+    "model_type": "write keys and values here, such as `{{key: value}}`",
     "list_type": "write a list, such as `[a, b]`",
     "string_type": "write one piece of text",
     "path_type": "write one path",

@@ -23,7 +23,8 @@ def source_digest(module: str) -> str:
 
 def code_digest(dispatcher: Any, arguments: tuple[Any, ...], processor: Any) -> str:
     """Covers the source file of every function that `dispatcher` reaches, and the constants that they read."""
-    tools = (sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK, numba.config.OPT, processor)
+    switches = [getattr(numba.config, name) for name in ("BOUNDSCHECK", "OPT")]
+    tools = (sys.version, numba.__version__, np.__version__, *switches, processor)
     facts = [repr(tools), *_facts(dispatcher, (), set()), *_type_facts(arguments)]
     return hashlib.sha256("\n".join(facts).encode()).hexdigest()[:32]
 

@@ -46,17 +46,18 @@ def open_executor(
 ) -> Iterator[Executor]:
     """An executor on the Dask `scheduler` if given, else on `jobs` cores (default: all that are available).
 
+    On a cluster, `jobs` is the number of workers to keep busy (default: those present at the start).
     Local workers start at once and import the `preload` modules, while the caller reads its inputs.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}. Give 1 or more.")
-    jobs = jobs or available_cores()
     with ExitStack() as stack:
         if scheduler:
             from raincast.runtime.cluster import connect
 
-            executor = Executor(*stack.enter_context(connect(scheduler)))
-        elif jobs > 1:
+            threads, submit = stack.enter_context(connect(scheduler))
+            executor = Executor(jobs or threads, submit)
+        elif (jobs := jobs or available_cores()) > 1:
             from raincast.runtime.processes import start_pool
 
             executor = Executor(jobs, stack.enter_context(start_pool(jobs, preload)))
