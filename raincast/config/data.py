@@ -7,6 +7,16 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, field_validator
 
 from raincast.config.fields import ConfigPath, Duration, Section
+from raincast.config.zones import parse_zone
+
+
+def _codes(value: Any) -> list[str]:
+    """One code or several, each as text."""
+    codes = value if isinstance(value, list | tuple) else [value]
+    return [str(code) if isinstance(code, int | float) else code for code in codes]
+
+
+Codes = Annotated[list[str], BeforeValidator(_codes)]
 
 
 class Source(Section):
@@ -19,9 +29,44 @@ class Source(Section):
     timezone: str | None = Field(None, description="`-05:00` or `Europe/Zurich`. Default: the file's, or UTC.")
     stamp: Literal["end", "start"] | None = Field(None, description="Which end of its interval a time marks.")
     time_format: str | None = Field(None, description="A `strptime` pattern, such as `%d/%m/%Y %H:%M`.")
-    missing: list[str | float] = Field([], description="Codes for a missing value.")
-    trace: list[str | float] = Field([], description="Codes for a trace, which counts as dry.")
+    missing: Codes = Field([], description="Codes for a missing value.")
+    trace: Codes = Field([], description="Codes for a trace, which counts as dry.")
+    interval: Duration | None = Field(None, description="The length of one reading. Default: inferred from the times.")
+    rain: Literal["amount", "rate", "accumulated"] | None = Field(
+        None, description="What rain values are. Default: amounts, or rates if the unit is one."
+    )
+    reset: Duration | None = Field(None, description="How often accumulated rain starts again from zero.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark. Default: recognised.")
+    encoding: str | None = Field(None, description="A code page, such as `cp1251`. Default: Unicode, or `cp1252`.")
+    sheet: str | None = Field(None, description="The workbook's sheet. Default: every sheet that holds such a table.")
     delay: Duration = Field(timedelta(0), description="`nwp` only: how long after its nominal time a run is usable.")
+    rain: Literal["amount", "rate", "accumulated"] | None = Field(None, description="What a rain value is.")
+    reset: Duration | None = Field(None, description="How often accumulated rain restarts from zero.")
+    level: float | None = Field(None, gt=0, le=1100, description="NetCDF only: the wind's pressure level in hPa.")
+    member: str | None = Field(None, description="NetCDF only: one ensemble member. Default: the members' mean.")
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        if zone is not None:
+            parse_zone(zone)
+        return zone
+
+    @field_validator("interval", "reset")
+    @classmethod
+    def _positive(cls, length: timedelta | None) -> timedelta | None:
+        if length is not None and length <= timedelta(0):
+            raise ValueError("write a duration above zero, such as 10min or 6h")
+        return length
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError("name a known encoding, such as utf-8, cp1250 or gbk") from None
+        return encoding
 
 
 def _sources(value: Any) -> list[Any]:
@@ -39,7 +84,7 @@ class Data(Section):
     nwp: Sources | None = Field(None, description="Weather-model forecasts: a table or a NetCDF grid.")
     areas: ConfigPath | None = Field(None, description="GeoJSON polygons for areal means.")
     crs: str | None = Field(None, description="The system of projected `x`,`y` coordinates, such as `EPSG:2056`.")
-    exclude: list[str] = Field([], description="Gauges whose observations are left out. They are still forecast.")
+    exclude: Codes = Field([], description="Gauges whose observations are left out. They are still forecast.")
     step: Duration = Field(timedelta(hours=3), description="The model's time step. It divides a day.")
 
     @field_validator("step")

@@ -1,0 +1,107 @@
+"""A whole NetCDF file as rows of readings, or as a list of stations."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from raincast.config.data import Source
+from raincast.errors import InputError
+from raincast.inputs.netcdf.clocks import Timing, read_clock
+from raincast.inputs.netcdf.fields import Field, choose_fields
+from raincast.inputs.netcdf.files import File, arranged, check_size, opened
+from raincast.inputs.netcdf.grids import find_grid
+from raincast.inputs.netcdf.rain import understand_rain
+from raincast.inputs.netcdf.sampling import Sampler
+from raincast.inputs.netcdf.stations import PLACES, Stations, find_stations, id_variable, station_list
+from raincast.inputs.readings import PlaceList, Readings
+from raincast.records import Array, Places
+
+
+def read_netcdf(path: Path, source: Source, targets: Places | None = None, *, label: str | None = None) -> Readings:
+    """Read gauges, or with `targets` a weather model for these places. `label` names the file in messages."""
+    with opened(path, source, label or str(path)) as file:
+        grid = find_grid(file, targets)
+        places = grid.places if grid else _stations(file, targets)
+        fields = choose_fields(file, set(grid.dimensions if grid else [places.dimension]) - {PLACES})
+        sampler = Sampler(file, places, grid)
+        groups: dict[Timing, tuple[Field, dict[str, Array]]] = {}
+        for name, values in sampler.all(fields).items():
+            field = fields.get(name) or fields["wind_speed"]
+            groups.setdefault(field.timing, (field, {}))[1][name] = values
+        parts = [_rows(sampler, fields.get("precipitation"), *group, targets is not None) for group in groups.values()]
+        return replace(_merged(parts), notes=("NetCDF", *file.notes))
+
+
+def read_netcdf_places(path: Path, source: Source, *, label: str | None = None) -> PlaceList:
+    """The stations of a NetCDF file, with their coordinates."""
+    with opened(path, source, label or str(path)) as file:
+        return station_list(file)
+
+
+def _stations(file: File, targets: Places | None) -> Stations:
+    places = find_stations(file)
+    if targets is None or len(places.station) != 1 or file.source.station is not None or id_variable(file):
+        return places
+    file.note("one series without a place, used at every gauge and site")
+    return Stations(targets.ids, PLACES, np.arange(len(targets)))
+
+
+def _rows(sampler: Sampler, rain: Field | None, field: Field, values: dict[str, Array], forecast: bool) -> Readings:
+    """The fields that share the timing of `field`."""
+    file, places, axes = sampler.file, sampler.places, sampler.axes(field)
+    check_size(np.prod(list(axes.values()), dtype=float), file.origin)
+    clock = read_clock(file, field.timing, {places.dimension: places.station}, forecast=forecast)
+
+    def flat(array: Array, dimensions: tuple[str, ...] = tuple(clock.sizes)) -> Array:
+        return np.broadcast_to(arranged(array, dimensions, axes), tuple(axes.values())).ravel()
+
+    readings = Readings(
+        file.origin,
+        places.ids,
+        flat(places.station, (places.dimension,)),
+        flat(clock.times),
+        {name: array.ravel() for name, array in values.items()},
+        runs=None if clock.runs is None else flat(clock.runs),
+        stamp=(file.source.stamp or "end") if clock.starts is None else "end",
+    )
+    placed = (readings.station >= 0) & ~np.isnat(readings.times)
+    if readings.runs is not None:
+        placed &= ~np.isnat(readings.runs)
+    if not placed.any():
+        raise InputError(f"{field.variable.where} has no values with a time and a station. Download the file again.")
+    if lost := sum(int((~np.isnan(column[~placed])).sum()) for column in readings.values.values()):
+        file.note(f"{lost:,} values without a time or a station are left out")
+    readings = readings if placed.all() else readings.take(placed)
+    if rain is None or "precipitation" not in values:
+        return readings
+    starts = None if clock.starts is None else flat(clock.starts)[placed]
+    return understand_rain(file, rain, readings, starts, forecast=forecast)
+
+
+def _merged(parts: list[Readings]) -> Readings:
+    """Fields on different time axes, on the rows of all of them."""
+    main = max(parts, key=lambda part: "precipitation" in part.values)
+    if len(parts) == 1:
+        return main
+    if len({(part.runs is None, part.stamp) for part in parts}) > 1:
+        raise InputError(
+            f"{main.origin}: only some of its time axes have runs or bounds. Split it into a file for each."
+        )
+    keys = pd.DataFrame(
+        {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in ("station", "times", "runs")
+            if getattr(main, name) is not None
+        }
+    )
+    # Numbering repeats keeps them apart, so that conflicts are still found later.
+    keys["repeat"] = keys.groupby([np.repeat(np.arange(len(parts)), [len(p.times) for p in parts]), *keys]).cumcount()
+    row = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
+    distinct, values = keys.drop_duplicates(), {}
+    for part, rows in zip(parts, np.split(row, np.cumsum([len(part.times) for part in parts[:-1]])), strict=True):
+        for name, column in part.values.items():
+            values[name] = np.full(len(distinct), np.nan)
+            values[name][rows] = column
+    return replace(main, values=values, **{name: distinct[name].to_numpy() for name in keys.columns[:-1]})

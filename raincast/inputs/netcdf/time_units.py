@@ -1,0 +1,154 @@
+"""Turns a NetCDF variable's times and durations into seconds."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import cftime
+import numpy as np
+import pandas as pd
+
+from raincast.errors import InputError
+from raincast.inputs.netcdf.files import File, Variable, arranged
+from raincast.inputs.zones import to_utc
+from raincast.records import Array
+
+SECONDS = {
+    spelling: size
+    for spellings, size in (
+        ("weeks week", 604800),
+        ("days day d", 86400),
+        ("hours hour hrs hr h", 3600),
+        ("minutes minute mins min", 60),
+        ("seconds second secs sec s", 1),
+        ("milliseconds millisecond ms", 1e-3),
+        ("microseconds microsecond us", 1e-6),
+        ("nanoseconds nanosecond ns", 1e-9),
+    )
+    for spelling in spellings.split()
+}
+SINCE = re.compile(
+    r"(?P<unit>\w+)\s+since\s+(?P<year>\d{1,4})-(?P<month>\d\d?)-(?P<day>\d\d?)"
+    r"(?:[T_ ]\s*(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:\.\d*)?))?)?)?\s*(?P<zone>.*)",
+    re.IGNORECASE | re.ASCII,
+)
+OFFSET = re.compile(r"(?:UTC|GMT|UT|Z)?\s*(?:([+-]?)([01]?\d):?([0-5]\d)?)?", re.IGNORECASE | re.ASCII)
+# Hours ahead of UTC. Names with several meanings (CST, IST, BST) are left to `timezone`.
+ZONES = {"WET": 0, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10}
+CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
+ROUND_TIMES = (1, 60, 300, 900, 3600)  # seconds
+UNIX_DAY = 2440588  # the Julian day of 1970-01-01
+YEARS = (1700, 2250)
+
+
+def is_time(variable: Variable) -> bool:
+    return " since " in variable.says("units").lower()
+
+
+def durations(variable: Variable) -> Array:
+    """Lead times as timedelta64[s]."""
+    size = SECONDS.get(variable.says("units").lower())
+    if size is None:
+        raise InputError(f"{variable.where}: {variable.says('units')!r} is no unit of time. Give it units of hours.")
+    return _whole(variable.numbers(zero_is_value=True) * size, "timedelta64[s]")
+
+
+def times(file: File, variable: Variable, series: Mapping[str, Array], parent: Variable | None = None) -> Array:
+    """UTC times as datetime64[s], NaT where missing. Bounds take their units from their `parent`.
+
+    `series` numbers the separate records along some dimensions: each repeats the autumn hour for itself.
+    """
+    described = variable if is_time(variable) or parent is None else parent
+    spelled = variable.is_text or (file.source.time_format and not is_time(described))
+    result, zoned = _spelled(file, variable) if spelled else _counted(file, variable, described)
+    first, last = (np.datetime64(str(year), "s") for year in YEARS)
+    if (wrong := (result < first) | (result > last)).any():
+        raise InputError(f"{variable.where} holds the time {result[wrong][0]}. Check its units and fill value.")
+    if zoned or not file.source.timezone:
+        return result
+    file.note(f"times are in {file.source.timezone}")
+    labels, known = np.zeros(result.shape, dtype=int), ~np.isnat(result)
+    for dimension in set(series) & set(variable.sizes):
+        labels = labels * len(series[dimension]) + arranged(series[dimension], [dimension], variable.sizes)
+    result = result.copy()
+    result[known] = to_utc(result[known], file.source.timezone, variable.where, labels[known])
+    return result
+
+
+def _counted(file: File, variable: Variable, described: Variable) -> tuple[Array, bool]:
+    """Times counted from a date, and whether the file gives their zone."""
+    match = SINCE.fullmatch(described.says("units"))
+    if not match or match["unit"].lower() not in SECONDS:
+        raise InputError(
+            f"{variable.where}: the units {described.says('units')!r} do not give times. "
+            "Write them like 'hours since 2020-01-01 00:00', or set `time_format` if the values spell dates."
+        )
+    counts, size = variable.numbers(zero_is_value=variable.name in variable.sizes), SECONDS[match["unit"].lower()]
+    ahead = _zone_offset(file, variable, match)
+    seconds = _rounded(counts * size + _epoch(described, match) - (ahead or 0), counts, size, variable)
+    return _whole(seconds, "datetime64[s]"), ahead is not None
+
+
+def _whole(seconds: Array, kind: str) -> Array:
+    known = np.isfinite(seconds)
+    whole = np.rint(np.clip(np.where(known, seconds, 0), -1e15, 1e15)).astype(np.int64)
+    return np.where(known, whole, np.iinfo(np.int64).min).astype(kind)
+
+
+def _epoch(variable: Variable, match: re.Match[str]) -> float:
+    """The moment that the units count from, in seconds since 1970."""
+    calendar = variable.says("calendar").lower() or "standard"
+    if calendar not in CALENDARS:
+        raise InputError(f"{variable.where}: the calendar {calendar!r} has no real dates. Convert it to 'standard'.")
+    try:
+        day = cftime.datetime(int(match["year"]), int(match["month"]), int(match["day"]), calendar=calendar)
+    except ValueError:
+        raise InputError(f"{variable.where}: the units {match[0]!r} name no real date. Mend the file.") from None
+    clock = sum(float(match[part] or 0) * SECONDS[part] for part in ("hour", "minute", "second"))
+    return (day.toordinal() - UNIX_DAY) * 86400 + clock
+
+
+def _zone_offset(file: File, variable: Variable, match: re.Match[str]) -> float | None:
+    """Seconds by which the units' clock is ahead of UTC; None if they leave that to `timezone`."""
+    zone = match["zone"].strip("() ")
+    if zone and (offset := OFFSET.fullmatch(zone)):
+        return (-1 if offset[1] == "-" else 1) * (int(offset[2] or 0) * 3600 + int(offset[3] or 0) * 60)
+    if not zone or file.source.timezone:
+        return None
+    file.note(f"times count from a moment in {zone}")
+    if zone.upper() in ZONES:
+        return ZONES[zone.upper()] * 3600
+    try:
+        year, month, day, hour = (int(match[part] or 0) for part in ("year", "month", "day", "hour"))
+        ahead = ZoneInfo(zone).utcoffset(datetime(year, month, day, hour))
+    except (LookupError, ValueError, OSError):
+        ahead = None
+    if ahead is None:
+        raise InputError(f"{variable.where}: the time zone {zone!r} is unclear. Set `timezone`, such as '+01:00'.")
+    return ahead.total_seconds()
+
+
+def _rounded(seconds: Array, counts: Array, size: float, variable: Variable) -> Array:
+    """Times in single precision, moved to the round times that they stand for."""
+    if variable.handle.dtype != np.float32:
+        return seconds
+    blur = float(np.spacing(np.float32(np.nanmax(np.abs(counts), initial=0)))) * size
+    grain = next((grain for grain in ROUND_TIMES if grain > blur), None)
+    if grain is None:
+        raise InputError(f"{variable.where} is only exact to {blur / 3600:.3g} hours. Store the times as doubles.")
+    return np.rint(seconds / grain) * grain
+
+
+def _spelled(file: File, variable: Variable) -> tuple[Array, bool]:
+    """Times written out, and whether they give their zone."""
+    pattern = file.source.time_format
+    texts = pd.Series([text if pattern else text.replace("_", "T") for text in variable.texts()], dtype=str)
+    try:
+        parsed = pd.to_datetime(texts, format=pattern or "ISO8601", utc=True, errors="coerce")
+    except (ValueError, re.error) as error:
+        raise InputError(f"{variable.where}: `time_format` {pattern!r} is no pattern ({error}). Mend it.") from None
+    if (wrong := parsed.isna() & (texts != "")).any():
+        raise InputError(f"{variable.where}: {texts[wrong].iloc[0]!r} is not a time. Set `time_format`.")
+    result = parsed.dt.tz_localize(None).to_numpy("datetime64[s]").reshape(tuple(variable.sizes.values()))
+    return result, bool(texts.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d*)$").any())
