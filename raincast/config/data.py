@@ -40,8 +40,6 @@ class Source(Section):
     encoding: str | None = Field(None, description="A code page, such as `cp1251`. Default: Unicode, or `cp1252`.")
     sheet: str | None = Field(None, description="The workbook's sheet. Default: every sheet that holds such a table.")
     delay: Duration = Field(timedelta(0), description="`nwp` only: how long after its nominal time a run is usable.")
-    rain: Literal["amount", "rate", "accumulated"] | None = Field(None, description="What a rain value is.")
-    reset: Duration | None = Field(None, description="How often accumulated rain restarts from zero.")
     level: float | None = Field(None, gt=0, le=1100, description="NetCDF only: the wind's pressure level in hPa.")
     member: str | None = Field(None, description="NetCDF only: one ensemble member. Default: the members' mean.")
 

@@ -30,6 +30,7 @@ class Readings:
     rain_kind: RainKind = "amount"  # mm in the interval, mean mm/h over it, or mm since the run's start
     lines: Array | None = None  # (row,) line numbers, for messages
     notes: tuple[str, ...] = ()  # how the file was understood, in short phrases, for `raincast check`
+    named_after_file: bool = False  # the one id is only the file's name, such as rain_0042
 
     @classmethod
     def from_matrix(
@@ -74,3 +75,4 @@ class PlaceList:
     xy: Array | None  # (place, 2) as written: km, or the units of `data.crs`
     columns: Mapping[str, Array]  # (place,) altitude, area and other numeric columns, NaN where blank
     notes: tuple[str, ...] = ()
+    km_per_unit: float = 1.0  # of `xy` without a crs: 0.001 where the file says metres

@@ -1,0 +1,188 @@
+"""From a source's path to the files' contents: globs, gzip and zip, within the size limits."""
+
+import glob
+import gzip
+import io
+import lzma
+import re
+import struct
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from raincast import limits
+from raincast.errors import InputError
+from raincast.runtime.memory import require
+
+NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as plain xlsx or CSV",
+    b"GRIB": "a GRIB file. Convert it to NetCDF, for example with grib_to_netcdf",
+    b"%PDF": "a PDF. Export the table as CSV",
+    b"PAR1": "a Parquet file. Export the table as CSV",
+    b"BZh9": "packed with bzip2. Unpack it, or use gzip or zip",
+    b"\xfd7zXZ": "packed with xz. Unpack it, or use gzip or zip",
+}
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, struct.error)
+PAPERWORK = re.compile(r"(?i)^(\.|~\$|metadaten_|readme|licen[cs]e)|\.(html?|pdf|xml|json|md|png|jpe?g|docx?)$")
+SMALL = 32 * 2**20  # bytes that may unpack from a file of any size
+
+
+class AbsentError(InputError):
+    """A source names no file that exists."""
+
+
+class NoTableError(InputError):
+    """A file holds nothing of the kind wanted. In an archive or a workbook, it is passed over."""
+
+
+@dataclass(frozen=True)
+class Content:
+    """One unpacked file, or one sheet as CSV."""
+
+    label: str  # as messages name it
+    stem: str  # its name without folder and suffixes
+    data: bytes  # of a plain NetCDF file, only the first bytes
+    path: Path | None = None  # of a plain NetCDF file
+    sheet: bool = False
+
+    @property
+    def is_netcdf(self) -> bool:
+        return self.data.startswith(NETCDF)
+
+    @contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        if self.path:
+            yield self.path
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, f"{self.stem}.nc")
+            copy.write_bytes(self.data)
+            yield copy
+
+
+def expand(pattern: Path) -> list[Path]:
+    """The files that a path, folder or glob names, in order. Brackets in an existing folder's name are literal."""
+    try:
+        if pattern.is_file():
+            return [pattern]
+        root = next(folder for folder in (pattern, *pattern.parents) if folder.is_dir())
+        wanted = "*" if root == pattern else str(pattern.relative_to(root))
+        found = [root / name for name in sorted(glob.glob(wanted, root_dir=root, recursive=True))]  # noqa: PTH207
+        found = [path for path in found if path.is_file() and not path.name.startswith("~$")]
+    except (OSError, ValueError) as error:
+        raise InputError(f"{pattern} cannot be read: {error}. Check the path and its permissions.") from None
+    if not found:
+        raise AbsentError(f"{pattern}: there is no such file. Paths are relative to the config file.")
+    _within_count(len(found), str(pattern))
+    return found
+
+
+def contents(path: Path, sheet: str | None = None) -> Iterator[Content]:
+    """What a file holds, told by its first bytes and not by its name."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(8)
+        if data.startswith(NETCDF):
+            yield Content(str(path), _stem(path.name), data, path)
+            return
+        _within_size(path.stat().st_size, limits.MAX_TABLE_BYTES, f"{path} holds")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check its permissions.") from None
+    yield from _unpacked(Content(str(path), _stem(path.name), data), sheet, _Allowance(str(path), len(data)), 0)
+
+
+class _Allowance:
+    """How much more may be unpacked from one file, nested archives included."""
+
+    def __init__(self, label: str, packed: int) -> None:
+        self.label, self.used = label, 0
+        self.limit = min(limits.MAX_TABLE_BYTES, max(SMALL, packed * limits.MAX_PACKING_RATIO))
+
+    def spend(self, size: int) -> None:
+        self.used += size
+        if self.used > self.limit:
+            raise InputError(
+                f"{self.label} unpacks to more than {self.limit / 2**20:,.0f} MiB. The limit is "
+                f"{limits.MAX_TABLE_BYTES / 2**30:g} GiB, and {limits.MAX_PACKING_RATIO} times the packed size. "
+                "Unpack it yourself and split it by year or gauge."
+            )
+
+    def read(self, stream: IO[bytes] | gzip.GzipFile) -> bytes:
+        whole = io.BytesIO()
+        while piece := stream.read(2**24):
+            self.spend(len(piece))
+            require(whole.tell(), f"Unpacking {self.label}", "split it by year or gauge")
+            whole.write(piece)
+        return whole.getvalue()
+
+
+def _unpacked(content: Content, sheet: str | None, allowance: _Allowance, depth: int) -> Iterator[Content]:
+    label, data = content.label, content.data
+    for magic, kind in FOREIGN.items():
+        if data.startswith(magic):
+            raise InputError(f"{label} is {kind}.")
+    if not data.startswith((GZIP, ZIP)):
+        yield content
+        return
+    if depth > 2:
+        raise InputError(f"{label}: archives are nested more than 3 deep. Unpack it.")
+    try:
+        for inner in _opened(content, sheet, allowance):
+            yield from _unpacked(inner, sheet, allowance, depth + 1)
+    except DAMAGE as error:
+        raise InputError(f"{label} is truncated or damaged ({error}). Download or copy it again.") from None
+
+
+def _opened(content: Content, sheet: str | None, allowance: _Allowance) -> Iterator[Content]:
+    label = content.label
+    if content.data.startswith(GZIP):
+        yield Content(label, content.stem, allowance.read(gzip.GzipFile(fileobj=io.BytesIO(content.data))))
+        return
+    with zipfile.ZipFile(io.BytesIO(content.data)) as archive:
+        members = sorted(archive.infolist(), key=lambda member: member.filename)
+        _within_count(len(members), label)
+        size = sum(member.file_size for member in members)
+        allowance.spend(size)  # zipfile never yields more than a member declares
+        require(size, f"Unpacking {label}", "unpack it yourself and name the files that you need")
+        if "xl/workbook.xml" in archive.namelist():
+            _within_size(size, limits.MAX_WORKBOOK_BYTES, f"{label} unpacks to")
+            yield from _sheets(content, sheet)
+            return
+        for member in members:
+            name = PurePosixPath(member.filename).name
+            if not member.is_dir() and not PAPERWORK.search(name):
+                yield Content(f"{label} ({member.filename})", _stem(name), archive.read(member))
+
+
+def _sheets(content: Content, wanted: str | None) -> Iterator[Content]:
+    from raincast.inputs.workbooks import sheets_as_csv
+
+    sheets = sheets_as_csv(content.data, content.label, wanted)
+    for title, data in sheets.items():
+        stem = title if len(sheets) > 1 or wanted else content.stem
+        yield Content(f"{content.label} (sheet {title})", stem, data, sheet=True)
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"(?i)(\.(csv|tsv|tab|txt|dat|xlsx|nc4?|gz|zip))+$", "", name) or name
+
+
+def _within_size(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"{what} {size / 2**20:,.0f} MiB; the limit is {limit / 2**20:,.0f} MiB. "
+            "Split it by year or gauge, and name the parts with a glob."
+        )
+
+
+def _within_count(count: int, label: str) -> None:
+    if count > limits.MAX_FILES:
+        raise InputError(f"{label} has {count:,} files; the limit is {limits.MAX_FILES:,}. Join them, or name fewer.")

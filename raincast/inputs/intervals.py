@@ -1,0 +1,82 @@
+"""How long each reading is, where files do not say, and which mark of the clock its stamp stands for.
+
+A gauge's interval is judged from its own past, so that later rows change nothing before them. Only the first
+OPENING steps of a record, which have no past, are judged together. When in doubt the interval is taken too short:
+that leaves a step missing, while one too long would pass off part of a step as the whole.
+"""
+
+import numpy as np
+import pandas as pd
+
+from raincast.inputs.rows import Rows, changes
+from raincast.records import Array
+
+MINUTES = (1, 2, 3, 5, 6, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440)
+UNKNOWN = 10**9  # seconds
+MEMORY = 100  # gaps that are looked back on
+OPENING = 4  # steps
+YOUNG = 3  # readings
+SNAP_SHARE, SNAP_SECONDS = 6, 600  # a stamp may miss its mark by a sixth of the interval, up to ten minutes
+
+
+def gauge_intervals(rows: Rows, step: int, stamp: str) -> Array:
+    """Seconds (row,) for sorted rows without runs."""
+    index = np.arange(len(rows))
+    first = np.maximum.accumulate(np.where(rows.starts, index, 0))
+    gaps = _nominal(np.where(rows.starts, UNKNOWN, np.diff(rows.time, prepend=0)), step)
+    lengths = np.minimum(gaps, _habit(gaps, index, first))
+    steps = (rows.time - (stamp == "end")) // step
+    steps = np.maximum(steps - steps.min() - OPENING + 1, 0)
+    heads = np.flatnonzero(rows.starts | changes(steps))
+    lengths = np.repeat(np.minimum.reduceat(lengths, heads), np.diff(heads, append=len(rows)))
+    # A new gauge's lone readings are whole steps only if no other gauge reports more often.
+    young = np.flatnonzero((index - first < YOUNG) & (lengths >= step) & ((steps > 0) | (lengths > step)))
+    if len(young):
+        beside = np.isin(steps, steps[young])
+        lengths[young] = pd.Series(lengths[beside]).groupby(steps[beside]).min()[steps[young]]
+    return lengths
+
+
+def run_intervals(rows: Rows, step: int, stamp: str) -> Array:
+    """Seconds (row,) for rows with runs. A run is known all at once, and its output may thin out but not thicken."""
+    codes, runs = pd.factorize(rows.run, sort=True)
+    pairs, inverse = np.unique((codes.astype(np.int64) << 36) + (rows.time - rows.time.min()), return_inverse=True)
+    run, time = runs[pairs >> 36], (pairs & (2**36 - 1)) + rows.time.min()
+    starts = changes(run)
+    ends = np.roll(starts, -1)
+    gaps = np.where(starts, time - run, np.diff(time, prepend=0))
+    gaps = np.where(gaps > 0, gaps, UNKNOWN)
+    if stamp == "start":
+        gaps = np.where(ends, gaps, np.roll(gaps, -1))
+    gaps = np.where(ends & ~starts, np.minimum(gaps, np.roll(gaps, 1)), gaps)
+    return _nominal(pd.Series(gaps[::-1]).groupby(run[::-1]).cummin().to_numpy()[::-1], step)[inverse]
+
+
+def snapped(time: Array, lengths: Array, step: int) -> tuple[Array, Array]:
+    """The times moved to their interval's nearest mark where that is close, and which now lie on one."""
+    grid = np.gcd(lengths, step)
+    marks = (time + grid // 2) // grid * grid
+    close = np.abs(time - marks) <= np.minimum(grid // SNAP_SHARE, SNAP_SECONDS)
+    return np.where(close, marks, time), close
+
+
+def _nominal(gaps: Array, step: int) -> Array:
+    """The usual interval that each gap, give or take its jitter, does not exceed."""
+    usual = np.unique([1, 2, 5, 10, 15, 20, 30, *(60 * minutes for minutes in MINUTES), step, UNKNOWN])
+    return usual[np.searchsorted(usual[:-1], 0.95 * gaps)]
+
+
+def _habit(gaps: Array, index: Array, first: Array) -> Array:
+    """The third shortest recent gap, so that one stray row does not count. Early in a series, the shortest."""
+    oldest = np.maximum(index + 1 - MEMORY, first)
+    needed = np.minimum(1 + (index - first) // 12, 3)
+    habit = np.full(len(gaps), UNKNOWN)
+    unsettled = index
+    for length in np.sort(pd.unique(gaps)):
+        seen = np.concatenate([[0], np.cumsum(gaps <= length)])
+        enough = seen[unsettled + 1] - seen[oldest[unsettled]] >= needed[unsettled]
+        habit[unsettled[enough]] = length
+        unsettled = unsettled[~enough]
+        if not (gaps[unsettled] > length).any():
+            break
+    return habit

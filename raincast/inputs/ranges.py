@@ -1,0 +1,59 @@
+"""Values that no instrument gives, found reading by reading."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from raincast.inputs.rows import Rows, changes
+from raincast.inputs.screening import Flag, impossible
+
+SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768)
+RANGES = {
+    "temperature": (-90, 60, "°C"),
+    "dew_point": (-95, 45, "°C"),
+    "relative_humidity": (0, 110, "%"),
+    "specific_humidity": (-90, 90, "g/kg"),
+    "pressure": (300, 1100, "hPa"),
+    "wind_u": (-98, 98, "m/s"),
+    "wind_v": (-98, 98, "m/s"),
+    "wind_speed": (0, 98, "m/s"),
+    "wind_direction": (-180, 360, "degrees"),
+}
+
+
+def within_ranges(rows: Rows, findings: list[str]) -> Rows:
+    """Blank impossible weather, and rain that is a usual code for missing."""
+    values = dict(rows.values)
+    for name, column in rows.values.items():
+        if name == "precipitation":
+            wrong, what = np.isin(column.clip(max=0).round(2), SENTINELS), "negative codes"
+        elif name in RANGES:
+            low, high, unit = RANGES[name]
+            wrong, what = (column < low) | (column > high), f"outside {low} to {high} {unit}"
+        else:
+            continue
+        if wrong.any():
+            row = int(wrong.argmax())
+            values[name] = np.where(wrong, np.nan, column)
+            findings.append(
+                f"{rows.place(row)} has {name} {column[row]:g}. Such values ({wrong.sum():,}, {what}) are read as "
+                "missing. Check the source's `units`, or list the code in `missing`."
+            )
+    return replace(rows, values=values)
+
+
+def impossible_amounts(rows: Rows) -> list[Flag]:
+    """A flag for each gauge with negative amounts, and for each with amounts above the world record."""
+    rain, flags = rows.values["precipitation"], []
+    flawed = impossible(rain, rows.length)
+    for kind, mask in (("negative", flawed & (rain < 0)), ("impossible", flawed & (rain > 0))):
+        found = np.flatnonzero(mask)
+        for own in np.split(found, np.flatnonzero(changes(rows.station[found])))[1:]:
+            detail = (
+                f"{kind} amounts ({len(own):,}), such as {rain[own[-1]]:g} mm at {rows.moment(own[-1])} in "
+                f"{rows.where(rows.entry[own[-1]])}; their steps are left out. If it is a code, list it in the "
+                "source's `missing` or `trace`."
+            )
+            last = np.datetime64(int(rows.time[own[-1]]), "s")
+            flags.append(Flag(rows.ids[rows.station[own[0]]], kind, detail, last))
+    return flags

@@ -1,0 +1,97 @@
+"""Readings from many files as one sorted table, with duplicates merged."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from raincast.errors import InputError
+from raincast.inputs.columns import WEATHER
+from raincast.records import ALWAYS, Array, iso
+
+NO_RUN = int(ALWAYS.astype(np.int64))
+SAME = 1e-4  # duplicates that differ by less were only rounded differently
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Every array is (row,). Times are whole seconds since 1970. A series is one station's rows of one run."""
+
+    ids: tuple[str, ...]
+    where: Callable[[int], str]  # an entry's file and line
+    entry: Array
+    station: Array
+    run: Array  # NO_RUN where there is none
+    time: Array
+    length: Array  # seconds that a rain value covers, once known
+    values: Mapping[str, Array]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @cached_property
+    def starts(self) -> Array:
+        """Which rows begin a series."""
+        return changes(self.station) | changes(self.run)
+
+    def take(self, rows: Array) -> Self:
+        labels = {name: getattr(self, name)[rows] for name in ("entry", "station", "run", "time", "length")}
+        return replace(self, values={name: column[rows] for name, column in self.values.items()}, **labels)
+
+    def with_rain(self, rain: Array) -> Self:
+        return replace(self, values={**self.values, "precipitation": rain})
+
+    def place(self, row: int) -> str:
+        """A row's file, line and gauge, for a message."""
+        return f"{self.where(self.entry[row])}: {self.ids[self.station[row]]}"
+
+    def moment(self, row: int) -> str:
+        return iso(np.datetime64(int(self.time[row]), "s"))
+
+
+def changes(labels: Array) -> Array:
+    """Which rows differ from the row before."""
+    flags = np.ones(len(labels), bool)
+    np.not_equal(labels[1:], labels[:-1], out=flags[1:])
+    return flags
+
+
+def joined(parts: Sequence[Rows]) -> Rows:
+    """All rows, sorted by station, run and time, each once."""
+    rows = parts[0]
+    if len(parts) > 1:
+        labels = ("entry", "station", "run", "time", "length")
+        values = {
+            name: np.concatenate([part.values.get(name, np.broadcast_to(np.nan, len(part))) for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part.values)
+        }
+        rows = replace(rows, values=values, **{n: np.concatenate([getattr(p, n) for p in parts]) for n in labels})
+    order = np.argsort(rows.time, kind="stable")
+    for labels in (rows.run, rows.station.astype(np.min_scalar_type(len(rows.ids)))):
+        order = order[np.argsort(labels[order], kind="stable")]
+    return without_duplicates(rows.take(order))
+
+
+def without_duplicates(rows: Rows) -> Rows:
+    """Equal duplicates count once, and a value fills another's blank. Conflicting ones are refused."""
+    first = np.flatnonzero(rows.starts | changes(rows.time))
+    if len(first) == len(rows):
+        return rows
+    values = {name: np.fmax.reduceat(column, first) for name, column in rows.values.items()}
+    for name in (name for name in WEATHER if name in values):
+        if (clash := values[name] - np.fmin.reduceat(rows.values[name], first) > SAME).any():
+            raise _conflict(rows, name, np.append(first, len(rows))[clash.argmax() :][:2], int(clash.sum()))
+    measured = np.isfinite(rows.values.get("precipitation", np.nan))
+    return replace(rows.take(first), values=values, length=np.maximum.reduceat(rows.length * measured, first))
+
+
+def _conflict(rows: Rows, name: str, span: Array, count: int) -> InputError:
+    column = rows.values[name]
+    one, two = sorted(span[0] + pick(column[span[0] : span[1]]) for pick in (np.nanargmin, np.nanargmax))
+    return InputError(
+        f"{rows.place(two)} has conflicting duplicates at {rows.moment(two)}: {name} is {column[two]:g} here, and "
+        f"{column[one]:g} in {rows.where(rows.entry[one])} ({count:,} such in all). Delete the wrong rows. If this is "
+        "the hour repeated at a clock change, set the source's `timezone`, such as Europe/Zurich."
+    )

@@ -1,0 +1,122 @@
+"""What cannot be right in a record. A step's verdict rests on that step and the MEMORY before it, never on later ones."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raincast.geometry.voronoi import distances
+from raincast.records import Array, Observations, iso
+
+MEMORY = np.timedelta64(30, "D")
+NEIGHBOURS, NEAR = 5, 100  # gauges, within so many km
+WITNESSES = 3  # of them, each with at least
+WITNESS_MM, WITNESS_HOURS = 25, 24  # this much rain, in steps that add up to so many hours
+COINCIDING = 0.01  # km
+FAR, FAR_KM = 10, 100  # times the usual distance to the nearest gauge, and at least
+
+
+@dataclass(frozen=True)
+class Flag:
+    """Something wrong with one gauge."""
+
+    station: str
+    kind: str  # a word or two
+    detail: str
+    last: np.datetime64 | None = None  # the newest step concerned, if it concerns steps
+
+    def __str__(self) -> str:
+        return f"{self.station}: {self.detail}"
+
+
+def impossible(rain: Array, seconds: Array) -> Array:
+    """Which amounts in mm are negative, or above the envelope of world records, 422 mm x hours^0.475."""
+    flawed = rain < 0
+    heavy = np.flatnonzero(rain > 8)  # the envelope at one second
+    flawed[heavy] = rain[heavy] > 422 * (seconds[heavy] / 3600) ** 0.475
+    return flawed
+
+
+def screen(observations: Observations, flawed: Array, xy: Array | None) -> tuple[Observations, list[Flag]]:
+    """Mask the `flawed` steps (time, station), and gauges while they are stuck. xy: (station, 2) km, if known."""
+    rain = np.where(flawed, np.nan, observations.rain)
+    stuck = np.zeros_like(flawed) if xy is None else stuck_at_zero(rain, xy, observations.step)
+    flags = []
+    for station in np.flatnonzero(stuck.any(axis=0)):
+        times = observations.times[stuck[:, station]]
+        detail = (
+            f"stuck at zero while its neighbours are wet; {len(times):,} steps from {iso(times[0])} to "
+            f"{iso(times[-1])} are left out. List it in data.exclude to leave all of it out."
+        )
+        flags.append(Flag(observations.ids[station], "stuck at zero", detail, times[-1]))
+    late = observations.late_rain
+    late = None if late is None else np.where(flawed | stuck, np.nan, late)
+    return replace(observations, rain=np.where(stuck, np.nan, rain), late_rain=late), flags
+
+
+def stuck_at_zero(rain: Array, xy: Array, step: np.timedelta64) -> Array:
+    """The zeros (time, station) of a dry spell during which nearly all neighbours have had lasting rain."""
+    stuck = np.zeros(rain.shape, bool)
+    apart = distances(xy, xy)
+    np.fill_diagonal(apart, np.inf)
+    # Whole numbers make a window's sum independent of what lies before it.
+    hundredths = np.ascontiguousarray(np.nan_to_num(rain.T) * 100).astype(np.int64)
+    index = np.arange(len(rain))
+    least_steps = max(int(np.timedelta64(WITNESS_HOURS, "h") // step), 4)
+    for station in range(rain.shape[1]):
+        near = np.argsort(apart[station], kind="stable")[:NEIGHBOURS]
+        near = near[apart[station, near] <= NEAR]
+        dry = rain[:, station] == 0
+        since = np.maximum(
+            np.maximum.accumulate(np.where(rain[:, station] > 0, index + 1, 0)), index + 1 - MEMORY // step
+        )
+        steps = np.flatnonzero(dry & (index + 1 - since >= least_steps))
+        if len(near) >= WITNESSES and len(steps):
+            seen = hundredths[near] * dry
+            amount, wet = (_windows(values, since[steps], steps) for values in (seen, seen > 0))
+            witnesses = ((amount >= 100 * WITNESS_MM) & (wet >= least_steps)).sum(axis=0)
+            stuck[steps, station] = witnesses >= WITNESSES
+    return stuck
+
+
+def _windows(values: Array, first: Array, last: Array) -> Array:
+    """Sums (gauge, window) of values (gauge, time) from `first` to `last` inclusive."""
+    sums = np.zeros((len(values), values.shape[1] + 1), np.int64)
+    np.cumsum(values, axis=1, out=sums[:, 1:])
+    return sums[:, last + 1] - sums[:, first]
+
+
+def never_wet(observations: Observations) -> list[Flag]:
+    """Gauges without a drop over the whole record while most others had rain. This masks nothing."""
+    rain, flags = observations.rain, []
+    totals = np.nansum(rain, axis=0)
+    for station in np.flatnonzero((totals == 0) & (rain == 0).any(axis=0)):
+        others = np.nansum(rain[rain[:, station] == 0][:, totals > 0], axis=0)
+        if len(others) >= (totals == 0).sum() and (usual := np.median(others)) >= 10:
+            detail = (
+                f"always zero while other gauges typically had {usual:.0f} mm, so it may be stuck. "
+                "If it is, list it in data.exclude."
+            )
+            flags.append(Flag(observations.ids[station], "always zero", detail))
+    return flags
+
+
+def misplaced(ids: tuple[str, ...], xy: Array) -> list[Flag]:
+    """Gauges that coincide, or lie far from the rest. This masks nothing."""
+    if len(ids) < 2:
+        return []
+    apart = distances(xy, xy)
+    np.fill_diagonal(apart, np.inf)
+    nearest, gap = apart.argmin(axis=1), apart.min(axis=1)
+    flags = [
+        Flag(ids[i], "coinciding", f"coincides with {ids[nearest[i]]}. Check their coordinates.")
+        for i in np.flatnonzero(gap <= COINCIDING)
+    ]
+    far = (gap > max(FAR * np.median(gap), FAR_KM)) & (len(ids) > 2)
+    return flags + [
+        Flag(
+            ids[i],
+            "far from the rest",
+            f"far from the rest, {gap[i]:,.0f} km from {ids[nearest[i]]}. Check its coordinates.",
+        )
+        for i in np.flatnonzero(far)
+    ]

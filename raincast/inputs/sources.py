@@ -1,0 +1,62 @@
+"""Every file of a source, read by the reader that its contents call for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from raincast.config.data import Source
+from raincast.inputs.files import Content, NoTableError, contents, expand
+from raincast.inputs.readings import Readings
+from raincast.inputs.tables.series import read_series
+from raincast.records import Places
+
+Result = TypeVar("Result")
+
+
+def read_each(source: Source, read: Callable[[Content], Result], skipped: list[str] | None = None) -> Iterator[Result]:
+    """What `read` makes of each file. Those without such a table are `skipped`, so long as another has one."""
+    refusals, count = [], 0
+    for path in expand(source.path):
+        for content in contents(path, source.sheet):
+            try:
+                yield read(content)
+                count += 1
+            except NoTableError as error:
+                refusals.append(error)
+    if not count:
+        raise refusals[0] if refusals else NoTableError(f"{source.path} holds no table. Download or export it again.")
+    if skipped is not None:
+        skipped += [f"Passed over: {error}" for error in refusals]
+
+
+def read_source(
+    source: Source, skipped: list[str], targets: Places | None = None, *, forecasts: bool
+) -> list[Readings]:
+    """A source's readings, file by file. A weather model's grid is interpolated to the `targets`."""
+
+    def read(content: Content) -> Readings:
+        if not content.is_netcdf:
+            return _as_stated(read_series(content, source, forecasts=forecasts), source)
+        from raincast.inputs.netcdf import read_netcdf
+
+        with content.on_disk() as path:
+            return _as_stated(read_netcdf(path, source, targets, label=content.label), source)
+
+    return list(read_each(source, read, skipped))
+
+
+def _as_stated(readings: Readings, source: Source) -> Readings:
+    """The user's word counts over the file's."""
+    if not readings.values:
+        raise NoTableError(
+            f"{readings.origin} has no column of rain or other weather. "
+            "Name it in the source, as in `columns: {precipitation: RR}`."
+        )
+    return replace(
+        readings,
+        stamp=source.stamp or readings.stamp,
+        interval=np.timedelta64(source.interval, "s") if source.interval else readings.interval,
+        rain_kind=source.rain or ("accumulated" if source.reset else readings.rain_kind),
+    )

@@ -1,0 +1,104 @@
+"""Summing readings onto the model's steps."""
+
+import numpy as np
+
+from raincast.errors import InputError
+from raincast.inputs.rows import Rows
+from raincast.inputs.screening import impossible
+from raincast.limits import MAX_RECORD_STEPS
+from raincast.records import Array, Observations, WeatherModel
+from raincast.runtime.memory import require
+
+WIND = ("wind_u", "wind_v")
+DECIMALS = 10  # sums are rounded, so that 0.1 + 0.2 reaches a threshold of 0.3 and no more
+
+
+def observations_on_steps(rows: Rows, step: int) -> tuple[Observations, Array]:
+    """The record from its first step to its last, and which steps (time, station) hold an impossible reading."""
+    ends = -(-rows.time // step)
+    first, count = ends.min(), int(np.ptp(ends)) + 1
+    if count > MAX_RECORD_STEPS:
+        early, late = int(ends.argmin()), int(ends.argmax())
+        raise InputError(
+            f"The record spans {count:,} steps, from {rows.moment(early)} ({rows.where(rows.entry[early])}) to "
+            f"{rows.moment(late)} ({rows.where(rows.entry[late])}); the limit is {MAX_RECORD_STEPS:,}. Check these dates."
+        )
+    grid = _Grid(rows, ends - first, count)
+    rain = rows.values["precipitation"]
+    flawed = np.zeros(grid.size, bool)
+    flawed[grid.cell[impossible(rain, rows.length)]] = True
+    times = ((first + np.arange(count)) * step).astype("datetime64[s]")
+    total, late = grid.total(np.isfinite(rain), step), _late_rain(grid, ends * step - rows.time, step)
+    return Observations(rows.ids, times, np.timedelta64(step, "s"), total, grid.weather(), late), flawed.reshape(
+        grid.shape
+    )
+
+
+def forecasts_on_steps(rows: Rows, step: int) -> WeatherModel:
+    """One row for each step of each run."""
+    ends = -(-rows.time // step)
+    runs, run = np.unique(rows.run, return_inverse=True)
+    pairs, row = np.unique(ends * len(runs) + run, return_inverse=True)
+    grid = _Grid(rows, row, len(pairs))
+    values = grid.weather()
+    if "precipitation" in rows.values:
+        rain = rows.values["precipitation"]
+        values["precipitation"] = grid.total(np.isfinite(rain) & ~impossible(rain, rows.length), step)
+    times, usable = pairs // len(runs) * step, runs[pairs % len(runs)]
+    return WeatherModel(rows.ids, times.astype("datetime64[s]"), usable.astype("datetime64[s]"), values)
+
+
+class _Grid:
+    """The cell of a (row, station) table that each reading falls in."""
+
+    def __init__(self, rows: Rows, row: Array, count: int) -> None:
+        self.rows, self.shape, self.size = rows, (count, len(rows.ids)), count * len(rows.ids)
+        what = f"{count:,} steps at {len(rows.ids):,} places"
+        require(
+            8 * self.size * (len(rows.values) + 6), what, "check the first and last dates, or give a shorter record"
+        )
+        self.cell = row * len(rows.ids) + rows.station
+
+    def sum(self, values: Array, used: Array) -> Array:
+        return np.bincount(self.cell, np.where(used, values, 0), self.size).reshape(self.shape)
+
+    def total(self, used: Array, seconds: Array | int) -> Array:
+        """The rain of the readings used, where they cover exactly these seconds."""
+        whole = self.sum(self.rows.length, used) == seconds
+        return np.where(whole, self.sum(self.rows.values["precipitation"], used).round(DECIMALS), np.nan)
+
+    def newest(self, values: Array) -> Array:
+        last, known = np.full(self.size, -1), np.flatnonzero(~np.isnan(values))
+        np.maximum.at(last, self.cell[known], known)
+        return np.where(last >= 0, values[last], np.nan).reshape(self.shape)
+
+    def mean(self, values: Array) -> Array:
+        known = ~np.isnan(values)
+        counts = self.sum(known, known)
+        return self.sum(values, known) / np.where(counts > 0, counts, np.nan)
+
+    def weather(self) -> dict[str, Array]:
+        columns = _with_wind_components(dict(self.rows.values))
+        columns.pop("precipitation", None)
+        return {name: (self.mean if name in WIND else self.newest)(column) for name, column in columns.items()}
+
+
+def _with_wind_components(columns: dict[str, Array]) -> dict[str, Array]:
+    """A calm needs no direction."""
+    if "wind_speed" in columns and "wind_direction" in columns:
+        speed, angle = columns["wind_speed"], np.radians(columns.pop("wind_direction"))
+        for name, share in zip(WIND, (np.sin(angle), np.cos(angle)), strict=True):
+            derived = np.where(speed == 0, 0, -speed * share)
+            columns[name] = np.where(np.isnan(columns[name]), derived, columns[name]) if name in columns else derived
+    return columns
+
+
+def _late_rain(grid: _Grid, to_end: Array, step: int) -> Array | None:
+    rows = grid.rows
+    measured = np.isfinite(rows.values["precipitation"])
+    if not (rows.length[measured] < step).any():
+        return None
+    length = np.clip(rows.length, 1, step)
+    span = np.maximum(step // 3 // length, 1) * length
+    needed = grid.newest(np.where(measured & (to_end == 0), span, np.nan))
+    return grid.total(measured & (to_end < span) & (rows.length <= step), needed)

@@ -1,0 +1,1 @@
+"""Tables in any usual dialect: from bytes to cells to readings and places."""

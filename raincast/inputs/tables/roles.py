@@ -1,0 +1,72 @@
+"""Which column is which: as the user says, else as the provider has it, else by its usual name."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from raincast.errors import InputError
+from raincast.inputs.columns import heading, key
+from raincast.inputs.tables.providers import Provider
+
+Roles = dict[str, list[int]]  # our name: positions in the header
+
+# A wrong guess among these would misread the data, so a tie is put to the user.
+DECISIVE = ("precipitation", "rain_rate", "time", "station", "lon", "lat", "x", "y")
+
+
+def stated_names(columns: Mapping[str, str | list[str]]) -> dict[str, str]:
+    """The source's `columns` turned round, for finding the header line."""
+    return {key(header): name for name, headers in columns.items() for header in _listed(headers)}
+
+
+def assign(
+    header: Sequence[str],
+    columns: Mapping[str, str | list[str]],
+    provider: Provider,
+    wanted: Collection[str],
+    label: str,
+) -> Roles:
+    """Positions of the source's `columns`, and of the `wanted` names that the header has."""
+    roles = {name: [_stated(header, name, one, label) for one in _listed(headers)] for name, headers in columns.items()}
+    taken = {position for positions in roles.values() for position in positions}
+    if provider.columns:
+        keys = [key(heading(text).bare) for text in header]
+        for name, column in provider.columns.items():
+            found = [keys.index(key(one)) for one in column.headers.split() if key(one) in keys]
+            if found and name not in roles and found[0] not in taken:
+                roles[name] = found[:1]
+        return roles
+    for name in wanted:
+        found = [i for i, text in enumerate(header) if i not in taken and heading(text).name == name]
+        if found and name not in roles:
+            roles[name] = [_best(header, found, name, label)]
+    return roles
+
+
+def listing(header: Sequence[str], most: int = 12) -> str:
+    names = [name[:40] for name in header if name]
+    return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _listed(headers: str | list[str]) -> list[str]:
+    return [headers] if isinstance(headers, str) else headers
+
+
+def _stated(header: Sequence[str], name: str, wanted: str, label: str) -> int:
+    for spell in (str.strip, key, lambda text: key(heading(text).bare)):
+        found = [i for i, text in enumerate(header) if spell(text) == spell(wanted)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(f"{label} has {len(found)} columns called {wanted!r}. Rename all but one.")
+    raise InputError(f"{label} has no column {wanted!r}. Set `columns.{name}` to one of {listing(header)}.")
+
+
+def _best(header: Sequence[str], found: list[int], name: str, label: str) -> int:
+    found = sorted(found, key=lambda i: (heading(header[i]).rank, key(heading(header[i]).unit or "") != "utc"))
+    first, *others = (heading(header[i]) for i in found)
+    tied = [other for other in others if other.rank == first.rank or (name == "precipitation" and first.rank)]
+    if tied and name in DECISIVE and not (name == "time" and key(first.unit or "") == "utc"):
+        raise InputError(
+            f"{label}: {name} could be any of the columns {listing([header[i] for i in found])}. "
+            f"Choose one in the source, as in `columns: {{{name}: {first.text}}}`."
+        )
+    return found[0]

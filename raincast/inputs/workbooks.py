@@ -1,0 +1,61 @@
+"""An xlsx workbook's sheets as CSV, so that one reader serves both."""
+
+import csv
+import io
+import warnings
+from datetime import datetime, time, timedelta
+from typing import Any
+
+import openpyxl
+
+from raincast.errors import InputError
+from raincast.limits import MAX_WORKBOOK_CELLS
+
+
+def sheets_as_csv(data: bytes, label: str, wanted: str | None) -> dict[str, bytes]:
+    """The visible sheets that hold anything, or the one wanted. A CSV line has its row's number."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            chosen = [s for s in book.worksheets if (s.title == wanted if wanted else s.sheet_state == "visible")]
+            if not chosen:
+                raise InputError(f"{label} has no sheet {wanted!r}. Set `sheet` to one of {book.sheetnames}.")
+            texts = {sheet.title: _as_csv(sheet, label) for sheet in chosen}
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl passes on whatever its XML and zip layers raise
+        raise InputError(f"{label} is truncated or damaged ({error}). Save the workbook again.") from None
+    return {title: text.encode(errors="replace") for title, text in texts.items() if text.strip(",\n")}
+
+
+def _as_csv(sheet: Any, label: str) -> str:
+    sheet.reset_dimensions()  # some programs record a wrong size
+    rows, cells = [], 0
+    for row in sheet.iter_rows(values_only=True):
+        cells += len(row) + 1
+        if cells > MAX_WORKBOOK_CELLS:
+            raise InputError(f"{label}: a sheet may have {MAX_WORKBOOK_CELLS:,} cells. Save it as CSV.")
+        texts = [_spelled(value) for value in row]
+        while texts and not texts[-1]:
+            texts.pop()
+        rows.append(texts)
+    width = max(map(len, rows), default=0)
+    if width * len(rows) > 2 * MAX_WORKBOOK_CELLS:
+        raise InputError(f"{label}: a sheet may span {2 * MAX_WORKBOOK_CELLS:,} cells. Delete its stray cells.")
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) if row else row for row in rows)
+    return text.getvalue()
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, datetime):
+        return (value + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    if isinstance(value, time):
+        value = datetime.combine(datetime.min, value) - datetime.min
+    if isinstance(value, timedelta):
+        seconds = round(value.total_seconds())
+        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else " ".join(str(value).splitlines())

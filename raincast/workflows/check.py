@@ -1,0 +1,121 @@
+"""`raincast check`: how the inputs were read, and what looks wrong."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from raincast.config.schema import Config
+from raincast.inputs.places import read_places
+from raincast.inputs.record import Forecasts, read_forecasts, read_record
+from raincast.inputs.screening import Flag, misplaced, never_wet, screen
+from raincast.outputs.tables import write_csv
+from raincast.records import ALWAYS, Observations, iso
+from raincast.workflows.loading import forecast_places, sentences
+from raincast.workflows.network import Network, load_network
+
+
+@dataclass(frozen=True)
+class FileNote:
+    role: str  # stations, sites, observations or nwp
+    file: str
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class GaugeSummary:
+    """One gauge on the model's steps, before screening. Shares run from 0 to 1, and amounts are in mm."""
+
+    id: str
+    name: str
+    coverage: float
+    wet_share: float | None
+    total: float | None
+    maximum: float | None
+    flags: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    files: tuple[Path, ...]
+    inputs: tuple[FileNote, ...]
+    start: str  # the record holds the steps in (start, end]
+    end: str
+    steps: int
+    gauges: tuple[GaugeSummary, ...]
+    findings: tuple[str, ...]
+
+
+def check(config: Config, *, export: Path | None = None) -> CheckResult:
+    """Read every input as `fit` would. `export` gets the rain on the model's steps, before any screening."""
+    network = load_network(config) if config.data.stations else None
+    stations = network.stations if network else None
+    record = read_record(config.data, stations)
+    raw = record.observations
+    screened, stuck = screen(raw, record.flawed, stations.xy if stations else None)
+    known = {flag.station for flag in stuck}
+    flags = [*record.flags, *stuck, *(flag for flag in never_wet(screened) if flag.station not in known)]
+    flags += misplaced(stations.ids, stations.xy) if stations else []
+    forecasts = read_forecasts(config.data, forecast_places(network) if network else None)
+    inputs = _lists(config) + [
+        FileNote(role, file, words)
+        for role, notes in (("observations", record.notes), ("nwp", forecasts.notes))
+        for file, words in notes.items()
+    ]
+    return CheckResult(
+        files=(_export(raw, Path(export)),) if export else (),
+        inputs=tuple(inputs),
+        start=iso(raw.times[0] - raw.step),
+        end=iso(raw.times[-1]),
+        steps=len(raw.times),
+        gauges=_summaries(raw, stations.names if stations else raw.ids, flags),
+        findings=(*record.findings, *sentences(flags), *forecasts.findings, *_about_forecasts(forecasts, raw, network)),
+    )
+
+
+def _lists(config: Config) -> list[FileNote]:
+    roles = {"stations": config.data.stations, "sites": config.forecast.sites}
+    lists = {role: read_places(sources) for role, sources in roles.items() if sources}
+    return [
+        FileNote(role, listed.origin, (f"{len(listed.ids):,} places", *listed.notes)) for role, listed in lists.items()
+    ]
+
+
+def _summaries(raw: Observations, names: tuple[str, ...], flags: list[Flag]) -> tuple[GaugeSummary, ...]:
+    summaries = []
+    for id_, name, column in zip(raw.ids, names, raw.rain.T, strict=True):
+        rain = column[~np.isnan(column)]
+        figures = (
+            [float((rain > 0).mean()), round(float(rain.sum()), 6), float(rain.max())] if len(rain) else [None] * 3
+        )
+        kinds = tuple(flag.kind for flag in flags if flag.station == id_)
+        summaries.append(GaugeSummary(id_, name, len(rain) / len(column), figures[0], figures[1], figures[2], kinds))
+    return tuple(summaries)
+
+
+def _about_forecasts(forecasts: Forecasts, raw: Observations, network: Network | None) -> list[str]:
+    model = forecasts.model
+    if model is None:
+        return []
+    findings = []
+    if (model.usable == ALWAYS).any():
+        findings.append("data.nwp has no `run` column, so it counts as known in advance, which flatters any score.")
+    if not np.isin(raw.times, model.times).any():
+        findings.append(
+            f"data.nwp runs from {iso(model.times[0])} to {iso(model.times[-1])}, and has no step that was observed."
+        )
+    blank = np.all([np.isnan(table).all(axis=0) for table in model.values.values()], axis=0)
+    if network and (lacking := [id_ for id_, empty in zip(model.ids, blank, strict=True) if empty and id_ in raw.ids]):
+        findings += sentences(Flag(id_, "no nwp", "data.nwp has nothing for it.") for id_ in lacking)
+    return findings
+
+
+def _export(raw: Observations, path: Path) -> Path:
+    count = len(raw.ids)
+    table = {
+        "time": np.repeat(raw.times, count),
+        "station": pd.Categorical.from_codes(np.tile(np.arange(count), len(raw.times)), raw.ids),
+        "precipitation": raw.rain.ravel(),
+    }
+    return write_csv(pd.DataFrame(table), path)
