@@ -16,6 +16,16 @@ def reaches(rain: Array, threshold: float | Array) -> Array:
     return rain >= threshold * (1 - TOLERANCE)
 
 
+def spell(number: float) -> str:
+    """A level or threshold as it appears in names: 0.05, 10."""
+    return np.format_float_positional(number, trim="-")
+
+
+def ascending(numbers: Sequence[float]) -> tuple[float, ...]:
+    """Levels or thresholds in order, each once."""
+    return tuple(sorted(set(map(float, numbers))))
+
+
 def total(rain: Array, axis: int) -> Array:
     """Sum over steps without gathering single precision's rounding errors."""
     return rain.sum(axis, dtype=np.float64).astype(rain.dtype)
@@ -48,5 +58,5 @@ class Products:
 
 
 def derive(ensemble: Ensemble, levels: Sequence[float], thresholds: Sequence[float]) -> Products:
-    wanted = tuple(sorted(set(map(float, levels)))), tuple(sorted(set(map(float, thresholds))))
+    wanted = ascending(levels), ascending(thresholds)
     return Products(*wanted, summarise(ensemble.rain, *wanted), summarise(ensemble.areal, *wanted))

@@ -1,6 +1,5 @@
 """Safe access to NetCDF files. HDF5 is not thread-safe, so one thread at a time has files open."""
 
-import shutil
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,7 +9,6 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from raincast.errors import RaincastError
 from raincast.records import Array
 from raincast.runtime.files import replacing
 
@@ -34,29 +32,16 @@ def reading(path: Path) -> Iterator[netCDF4.Dataset]:
 
 @contextmanager
 def creating(path: Path) -> Iterator[netCDF4.Dataset]:
-    """A new file that takes the place of `path` only once it is complete."""
+    """A new file that takes the place of `path` once it is complete. A full disk raises RaincastError."""
     with _LOCK, replacing(path) as temporary:
-        try:
-            dataset = netCDF4.Dataset(temporary, "w")
-        except OSError as error:  # the library calls every cause "permission denied"
-            raise _unwritable(path) from error
+        dataset = netCDF4.Dataset(temporary, "w")
         try:
             yield dataset
-            dataset.close()
-        except BaseException as error:
-            with suppress(RuntimeError):
+        except BaseException:
+            with suppress(RuntimeError):  # closing fails too, and would hide the cause
                 dataset.close()
-            if isinstance(error, RuntimeError) and str(error).startswith("NetCDF: HDF error"):
-                raise _unwritable(path) from error
             raise
-
-
-def _unwritable(path: Path) -> RaincastError:
-    free = shutil.disk_usage(path.parent).free / 2**20
-    return RaincastError(
-        f"{path}: could not be written; the disk is full ({free:,.0f} MiB free), over its quota or read-only. "
-        "Earlier files are unharmed. Free some space, or choose another folder with --output."
-    )
+        dataset.close()
 
 
 def put(dataset: netCDF4.Dataset, name: str, dimensions: Sequence[str], values: Any, **attributes: Any) -> None:

@@ -1,0 +1,228 @@
+"""`raincast evaluate`: fit each model, forecast through the test period, and score."""
+
+import hashlib
+import logging
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from raincast.config import Config
+from raincast.errors import InputError
+from raincast.forecasting.products import ascending
+from raincast.geometry.weights import area_weights
+from raincast.outputs.hindcasts import Layout
+from raincast.outputs.tables import write_csv
+from raincast.outputs.tallies import load_tally, save_tally
+from raincast.records import Array, iso
+from raincast.runtime import memory
+from raincast.runtime.executors import Executor, open_executor
+from raincast.runtime.locks import exclusive
+from raincast.verification.bootstrap import assign_blocks
+from raincast.verification.cases import Cases
+from raincast.verification.scores import neighbouring_pairs
+from raincast.verification.table import score_table
+from raincast.verification.tally import Scorer, Tally
+from raincast.version import VERSION
+from raincast.workflows.hindcasting import Experiment, Issuer
+from raincast.workflows.issuing import forecaster
+from raincast.workflows.loading import Inputs, load_inputs
+from raincast.workflows.schedule import Window, plan
+from raincast.workflows.training import PRELOAD, train
+
+log = logging.getLogger(__name__)
+
+BYTES_PER_MEMBER_VALUE = 64  # a forecast and the scorer's copies of it
+
+
+@dataclass(frozen=True)
+class EvaluationResult:
+    files: tuple[Path, ...]
+    converged: bool  # whether every fit did
+    scores: pd.DataFrame  # as in scores.csv
+
+
+def evaluate(
+    config: Config,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    save_members: bool = False,
+    verif: bool = False,
+) -> EvaluationResult:
+    """Score every model of `evaluate.models` beside the baselines, on the same cases."""
+    preload = (*PRELOAD, "raincast.workflows.hindcasting")
+    with exclusive(config.output, "evaluate"):
+        with open_executor(jobs, scheduler, preload) as executor:
+            inputs = load_inputs(config)
+            experiment, notes = _prepare(config, inputs, save_members, verif)
+            _require_memory(experiment.layout, 1 if scheduler else executor.workers)
+            for note in notes:
+                log.warning("%s", note)
+            fits = _Fits(config, inputs, executor)
+            outcomes = fits.make_all(experiment.windows)
+            tallies = {name: _score(name, outcomes[name], fits, experiment) for name in config.models()}
+        doubts = _unconverged(outcomes)
+        for doubt in doubts:
+            log.warning("%s", doubt)
+        files, scores = _report(experiment, inputs, tallies, [*notes, *_lacking(tallies, experiment)], doubts)
+        for name in config.models():
+            fits.tally_path(name).unlink(missing_ok=True)
+    return EvaluationResult(files, not doubts, scores)
+
+
+def _prepare(config: Config, inputs: Inputs, save_members: bool, verif: bool) -> tuple[Experiment, list[str]]:
+    network, steps = inputs.network, config.forecast.steps
+    windows = plan(config, inputs.observations)
+    issue_times = np.concatenate([window.issue_times for window in windows])
+    weights = area_weights(network.stations.xy, list(network.areas.values()))
+    cases, notes = _common_cases(Cases(inputs.observations, inputs.nwp, weights, steps), issue_times)
+    pairs = neighbouring_pairs(network.stations.xy, steps)
+    experiment = Experiment(
+        layout=Layout(config, issue_times, network.stations, network.sites, tuple(network.areas)),
+        windows=windows,
+        blocks=assign_blocks(issue_times, steps * inputs.observations.step),
+        cases=cases,
+        nwp=inputs.nwp,
+        scorer=Scorer(len(network.stations), ascending(config.forecast.thresholds), pairs, config.sampler.seed),
+        save_members=save_members,
+        verif=verif,
+    )
+    return experiment, [*inputs.findings, *notes]
+
+
+def _common_cases(cases: Cases, issue_times: Array) -> tuple[Cases, list[str]]:
+    """Keep the weather model as a baseline if it has rain for any observed case, and say what that leaves out."""
+    alone = replace(cases, nwp=None)
+    observed = alone.count(issue_times)
+    if not observed:
+        raise InputError(
+            f"evaluate: no gauge reports in the steps forecast from {iso(issue_times[0])} to {iso(issue_times[-1])}. "
+            "Choose another evaluate.start and evaluate.end."
+        )
+    if cases.nwp is None or "precipitation" not in cases.nwp.values:
+        return alone, []
+    common = cases.count(issue_times)
+    if not common:
+        return alone, ["The weather model has no rain forecast for the test period, so it is not scored."]
+    gaps = f"The weather model has no rain for {observed - common:,} of {observed:,} cases; no model is scored on them."
+    return cases, [gaps] if common < observed else []
+
+
+def _require_memory(layout: Layout, workers: int) -> None:
+    forecast, places = layout.config.forecast, len(layout.stations) + len(layout.sites) + len(layout.areas)
+    memory.require(
+        workers * forecast.members * (forecast.steps + 1) * places * BYTES_PER_MEMBER_VALUE,
+        f"Scoring {forecast.members:,} members at {places:,} places",
+        "lower forecast.members, forecast.steps or --jobs",
+    )
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What is remembered of a fit. The draws stay on disk until they are needed."""
+
+    end: np.datetime64
+    converged: bool
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class _Fits:
+    config: Config
+    inputs: Inputs
+    executor: Executor
+
+    def make_all(self, windows: Sequence[Window]) -> dict[str, list[_Outcome]]:
+        """Fit enough models and windows at once to keep every worker busy with their chains."""
+        names = self.config.models()
+        if self.executor.workers == 1:
+            return {name: [self._outcome(name, window) for window in windows] for name in names}
+        threads = ThreadPoolExecutor(1 + -(-self.executor.workers // self.config.sampler.chains))
+        try:
+            futures = {name: [threads.submit(self._outcome, name, window) for window in windows] for name in names}
+            for future in as_completed(future for name in names for future in futures[name]):
+                future.result()  # the first failure ends the experiment
+            return {name: [future.result() for future in futures[name]] for name in names}
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)  # running fits end when their executor closes
+
+    def forecaster(self, name: str, window: Window) -> Issuer:
+        config = self.config.model_copy(update={"model": self.config.models()[name]})
+        return forecaster(config, self._posterior(name, window), self.inputs.network)
+
+    def tally_path(self, name: str) -> Path:
+        return self.config.output / "fits" / f"{name}.scores.npz"
+
+    def _outcome(self, name: str, window: Window) -> _Outcome:
+        posterior = self._posterior(name, window)
+        return _Outcome(window.end, posterior.converged, posterior.fingerprint)
+
+    def _posterior(self, name: str, window: Window) -> Any:
+        store = self.config.output / "fits" / f"{name}-{window.end.item():%Y%m%dT%H%MZ}.nc"
+        model = self.config.models()[name]
+        return train(self.config, model, self.inputs, window.start, window.end, self.executor, store=store)
+
+
+def _score(name: str, outcomes: list[_Outcome], fits: _Fits, experiment: Experiment) -> Tally:
+    """A model's sums: those that an interrupted run of the same experiment left, or new ones."""
+    key, path = _key(outcomes, fits, experiment), fits.tally_path(name)
+    tally = load_tally(key, path)
+    if tally is not None and all(file.exists() for file in experiment.files(name, fitted=True).values()):
+        log.info("Keeping the forecasts of %s from the interrupted run.", name)
+        return tally
+    path.unlink(missing_ok=True)
+    tally = experiment.score_model(name, lambda window: fits.forecaster(name, window), fits.executor)
+    save_tally(tally, key, path)
+    return tally
+
+
+def _key(outcomes: list[_Outcome], fits: _Fits, experiment: Experiment) -> str:
+    """A digest of everything that a model's forecasts and scores depend on."""
+    observations, nwp, network = fits.inputs.observations, fits.inputs.nwp, fits.inputs.network
+    settings = VERSION, fits.config.model_dump_json(), outcomes, experiment.save_members, experiment.verif
+    digest = hashlib.sha256(repr((settings, network.stations.ids, network.sites.ids, list(network.areas))).encode())
+    arrays = [experiment.layout.issue_times, experiment.cases.weights, network.sites.xy]
+    arrays += [*network.sites.columns.values(), observations.times, observations.rain, *observations.weather.values()]
+    arrays += [] if observations.late_rain is None else [observations.late_rain]
+    arrays += [] if nwp is None else [nwp.times, nwp.usable, *nwp.values.values()]
+    for array in arrays:
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def _unconverged(outcomes: dict[str, list[_Outcome]]) -> list[str]:
+    failed = {name: [iso(fit.end) for fit in fits if not fit.converged] for name, fits in outcomes.items()}
+    return [
+        f"{len(ends)} of {len(outcomes[name])} fits of {name} did not converge (the first was trained up to "
+        f"{ends[0]}). Its scores may mislead: train for longer or simplify the model."
+        for name, ends in failed.items()
+        if ends
+    ]
+
+
+def _lacking(tallies: dict[str, Tally], experiment: Experiment) -> list[str]:
+    counts = {name: int(tally["lacking"].sum()) for name, tally in tallies.items()}
+    total = len(experiment.layout.issue_times)
+    return [f"{count} of {total} forecasts of {name} lacked some input." for name, count in counts.items() if count]
+
+
+def _report(
+    experiment: Experiment, inputs: Inputs, fitted: dict[str, Tally], notes: list[str], doubts: list[str]
+) -> tuple[tuple[Path, ...], pd.DataFrame]:
+    from raincast.outputs.evaluation_page import EvaluationReport, write_evaluation_page
+
+    layout, config, thresholds = experiment.layout, experiment.layout.config, experiment.scorer.thresholds
+    tallies = fitted | {name: experiment.score_baseline(name) for name in experiment.cases.baselines}
+    rng = np.random.default_rng(config.sampler.seed)
+    scores = score_table(tallies, layout.areas, layout.stations.ids, thresholds, rng)
+    files = [write_csv(scores, config.output / "scores.csv", float_format="%.8g")]
+    trained = [(window.start, window.end) for window in experiment.windows]
+    report = EvaluationReport(scores, layout, thresholds, trained, experiment.blocks[-1] + 1, notes, doubts)
+    files += write_evaluation_page(report, inputs.network, config.output / "evaluation.html")
+    files += [path for name in tallies for path in experiment.files(name, fitted=name in fitted).values()]
+    return tuple(files), scores
