@@ -75,7 +75,7 @@ def neighbour_areas(xy: Array) -> Array | None:
     areas = np.array([_ring_area(ring) for ring in cells])
     borders = np.zeros((len(spots), len(spots)), dtype=bool)
     for i in np.flatnonzero(bounded):
-        borders[_across_edges(cells[i], spots, i), i] = True
+        borders[_across_edges(cells[i], spots, int(i)), i] = True
     for i in np.flatnonzero(~bounded):
         areas[i] = areas[borders[i]].mean() if borders[i].any() else np.median(areas[bounded])
     return (areas / np.bincount(spot))[spot]

@@ -30,7 +30,7 @@ def locate(listed: PlaceList, crs: str | None, projection: Projection | None) ->
     if projection is not None and lonlat is not None:
         xy = projection.to_km(lonlat)
     elif projection is None and listed.xy is not None:
-        xy = _plain_km(listed.xy, listed.origin)
+        xy = _plain_km(listed.xy * listed.km_per_unit, listed.origin)
     else:
         has, network = ("x,y", "lon,lat") if lonlat is None else ("lon,lat", "x,y")
         raise InputError(

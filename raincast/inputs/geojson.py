@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from raincast.records import Array
 
 log = logging.getLogger(__name__)
 
-NAME_KEYS = ("name", "title", "label", "id")
+BLANKS = re.compile(r"(?:\x1b\[[\d;]*m|[\s\x00-\x1f\x7f\ud800-\udfff])+")  # and what cannot be shown
 NOT_POLYGONS = ("point", "multipoint", "linestring", "multilinestring")
 CURE = "Export the polygons again as GeoJSON"
 
@@ -107,9 +108,10 @@ def _name(feature: Any) -> str:
         return ""
     given = feature.get("properties")
     properties = {key.strip().lower(): value for key, value in given.items()} if isinstance(given, dict) else {}
-    candidates = [*(properties.get(key) for key in NAME_KEYS), feature.get("id")]
-    names = (" ".join(str(value).split()) for value in candidates if type(value) in (str, int, float))
-    return next(filter(None, names), "").encode(errors="replace").decode()
+    keys = ["name", *(key for key in properties if key.endswith("name")), "title", "label", "id"]
+    candidates = [*map(properties.get, keys), feature.get("id")]
+    names = (BLANKS.sub(" ", str(value)).strip() for value in candidates if type(value) in (str, int, float))
+    return next(filter(None, names), "")
 
 
 def _crs(document: Any, path: Path) -> str | None:

@@ -54,7 +54,7 @@ def network_figure(stations: Places, extra: Places, sites: Places, cells: Cells,
     width, height = np.ptp(shapely.total_bounds(list(areas.values())).reshape(2, 2), axis=0)
     figure = Figure(figsize=(9, np.clip(7 * height / width + 1.2, 4, 10)), dpi=130, layout="compressed")
     axes = figure.subplots()
-    shades = fill_cells(axes, cells.polygons, cells.areas, cmap="GnBu", alpha=0.75)
+    shades = fill_cells(axes, cells.polygons, cells.areas, cmap="GnBu", alpha=0.75, edgecolor="#666666", linewidth=0.4)
     shades.set_clim(0, cells.areas.max())
     figure.colorbar(shades, ax=axes, label="Cell area (km²)", ticks=MaxNLocator(6))
     outline_areas(axes, areas)
@@ -65,7 +65,7 @@ def network_figure(stations: Places, extra: Places, sites: Places, cells: Cells,
     ):
         if len(places):
             size = 22 if len(everywhere) <= MOST_LABELS else 9
-            axes.scatter(*places.xy.T, s=size, marker=marker, c=face, edgecolors=INK, linewidths=0.6, label=label)
+            axes.scatter(*places.xy.T, s=size, marker=marker, c=face, ec=INK, lw=0.6, label=label, zorder=4)
     frame_map(axes, areas.values(), everywhere)
     axes.set_title(f"Gauges: {len(stations)}. Domain: {cells.domain.area:,.0f} km²", loc="left")
     if len(everywhere) > len(stations):

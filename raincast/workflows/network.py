@@ -108,7 +108,9 @@ def _sites(sources: Sequence[Source] | None, config: Config, gauges: Places, cha
     namesake = positions(sites.ids, gauges.ids)
     if (moved := (namesake >= 0) & (apart[np.arange(len(sites)), namesake] > SAME_PLACE)).any():
         raise InputError(f"{listed.origin}: gauges elsewhere have the same ids: {_which(sites, moved)}. Rename these.")
-    return sites
+    if (namesake >= 0).any():
+        log.warning("%s lists gauges, which are forecast as such: %s.", listed.origin, _which(sites, namesake >= 0))
+    return sites.take(np.flatnonzero(namesake < 0))
 
 
 def _placed_sites(count: int, stations: Places, domain: Shape, chart: Projection | None) -> Places:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import PurePath
 
 import numpy as np
 
@@ -107,7 +106,7 @@ def read_clock(file: File, timing: Timing, series: Mapping[str, Array], *, forec
             starts, valid = (spread(edge, timing.time) for edge in edges)
     if forecast and runs is None:
         runs = _stated_run(file, valid)
-    elif not forecast or (valid.size > 1 and (runs == valid).all()):
+    elif not forecast or (valid.size > 1 and np.all(runs == valid)):
         runs = None  # a series of analyses names each time as its own run
     return Clock(sizes, valid, runs, starts)
 
@@ -144,7 +143,7 @@ def _stated_run(file: File, valid: Array) -> Array | None:
     if not known.size:
         return None
     stated = {f"the attribute {key}": str(value) for key, value in file.attributes.items() if key.lower() in RUN_NAMES}
-    for place, text in (stated | {"the file's name": PurePath(file.origin).name}).items():
+    for place, text in (stated | {"the file's name": file.stem}).items():
         run = _stamp(text)
         if run is not None and run <= known.min() and (stated or known.min() - run <= np.timedelta64(16, "D")):
             file.note(f"the run's time is taken from {place}")

@@ -22,7 +22,7 @@ from raincast.inputs.units import conversion
 
 STEERING_LEVEL = 700  # hPa; rain systems move roughly with this wind
 MOST_COVARIATES = 20  # a file with more unrecognised variables gives only those that `columns` names
-ROLES = ("time", "run", "lead", "area", *PLACE)
+ROLES = ("time", "run", "lead", *PLACE)
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,8 @@ def _field(file: File, variable: Variable, space: Collection[str]) -> Field | st
         return "it has no times"
     if missing := set(space) - set(variable.sizes):
         return f"it lacks the dimension {min(missing)}"
-    chosen, pooled, level = {}, [], _single_level(file, variable)
+    chosen: dict[str, slice] = {}
+    pooled, level = [], _single_level(file, variable)
     for dimension in [name for name in variable.sizes if name not in space and name not in timing.sizes]:
         axis = file.axis(dimension)
         if dimension.lower() in MEMBER_DIMENSIONS or (axis and axis.standard_name == "realization"):

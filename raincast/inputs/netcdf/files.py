@@ -136,6 +136,7 @@ class File:
     """The variables, what the user says about them, and notes on how they were understood."""
 
     origin: str
+    stem: str  # its name without folder and suffix
     source: Source
     variables: dict[str, Variable]
     attributes: dict[str, Any]
@@ -186,10 +187,8 @@ def opened(path: Path, source: Source, origin: str) -> Iterator[File]:
         with _library(origin):
             dataset.set_auto_maskandscale(False)
             dataset.set_auto_chartostring(False)
-            readable = [handle for handle in dataset.variables.values() if _is_plain(handle)]
-            file = File(
-                origin, source, {handle.name: _variable(handle, origin) for handle in readable}, dataset.__dict__
-            )
+            variables = {name: _variable(item, origin) for name, item in dataset.variables.items() if _is_plain(item)}
+            file = File(origin, path.stem, source, variables, dataset.__dict__)
         yield file
     finally:
         with _library(origin):

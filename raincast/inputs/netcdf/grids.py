@@ -73,9 +73,11 @@ def find_grid(file: File, targets: Places | None) -> Grid | None:
         return None
     dimensions = tuple({**lat.sizes, **lon.sizes})[-2:]
     sizes = {name: {**lat.sizes, **lon.sizes}[name] for name in dimensions}
-    labelled = file.source.station is not None if ids is None else set(ids.sizes) <= set(dimensions)
-    single = all(size == 1 for size in sizes.values())
-    if (labelled and (single or ids is not None)) or (targets is None and (single or len(dimensions) < 2)):
+    if all(size == 1 for size in sizes.values()):
+        are_stations = ids is not None or file.source.station is not None or targets is None
+    else:
+        are_stations = bool(ids and set(ids.sizes) & set(sizes)) or (targets is None and len(sizes) < 2)
+    if are_stations:
         return None
     if targets is None:
         raise InputError(f"{file.origin} is a grid, not gauges. Give it as data.nwp.")

@@ -24,7 +24,7 @@ PER_INTERVAL = re.compile(r"\d+[ _-]?(min|h\b|hr|hour)|hourly|de-?accum")
 
 def understand_rain(file: File, field: Field, readings: Readings, starts: Array | None, *, forecast: bool) -> Readings:
     """Set `rain_kind` and `interval`. `starts` (row,) are the intervals' starts where the file bounds them."""
-    readings = replace(readings, rain_kind="rate" if is_rate(field.unit) else "amount")
+    readings = replace(readings, rain_kind=file.source.rain or ("rate" if is_rate(field.unit) else "amount"))
     if not field.unit:
         file.note("precipitation has no unit and is taken as mm")
     if file.source.reset or file.source.rain == "accumulated":
@@ -48,7 +48,7 @@ def _previous(readings: Readings, usable: Array) -> Array:
 
 
 def _bounded(file: File, readings: Readings, starts: Array) -> Readings:
-    """Amounts in intervals that do not overlap, from intervals that may share their start."""
+    """Rain in intervals that do not overlap, from intervals that may share their start."""
     times, rain = readings.times, readings.values["precipitation"]
     lengths = times - starts
     timed = lengths > np.timedelta64(0, "s")
@@ -58,11 +58,12 @@ def _bounded(file: File, readings: Readings, starts: Array) -> Readings:
     rain, previous = np.where(timed, rain, np.nan), None
     if len(np.unique(lengths[timed])) > 1:
         previous = _previous(readings, timed)
-        rain = rain * (lengths / HOUR) if readings.rain_kind == "rate" else rain
+        rate = readings.rain_kind == "rate"
+        rain = rain * (lengths / HOUR) if rate else rain
         carried = (previous >= 0) & (starts == starts[previous])
         rain = np.where(carried, np.maximum(rain - rain[previous], 0), rain)
         lengths = np.where(carried, times - times[previous], lengths)
-        readings = replace(readings, rain_kind="amount")
+        rain = rain / (np.maximum(lengths, SECOND) / HOUR) if rate else rain
     distinct, counts = np.unique(lengths[timed], return_counts=True)
     interval = distinct[counts.argmax()] if len(distinct) else None
     if previous is not None and len(distinct) > 1:

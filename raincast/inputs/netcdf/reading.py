@@ -64,7 +64,7 @@ def _rows(sampler: Sampler, rain: Field | None, field: Field, values: dict[str, 
         flat(clock.times),
         {name: array.ravel() for name, array in values.items()},
         runs=None if clock.runs is None else flat(clock.runs),
-        stamp=(file.source.stamp or "end") if clock.starts is None else "end",
+        stamp=file.source.stamp or "end",
     )
     placed = (readings.station >= 0) & ~np.isnat(readings.times)
     if readings.runs is not None:
@@ -77,7 +77,12 @@ def _rows(sampler: Sampler, rain: Field | None, field: Field, values: dict[str, 
     if rain is None or "precipitation" not in values:
         return readings
     starts = None if clock.starts is None else flat(clock.starts)[placed]
-    return understand_rain(file, rain, readings, starts, forecast=forecast)
+    readings = understand_rain(file, rain, readings, starts, forecast=forecast)
+    if starts is None or readings.stamp == "end":
+        return readings
+    if readings.interval is None:
+        raise InputError(f"{file.origin} states each interval in its time bounds. Remove `stamp` from the source.")
+    return replace(readings, times=readings.times - readings.interval)  # the bounds' ends, as the stated starts
 
 
 def _merged(parts: list[Readings]) -> Readings:
@@ -85,10 +90,8 @@ def _merged(parts: list[Readings]) -> Readings:
     main = max(parts, key=lambda part: "precipitation" in part.values)
     if len(parts) == 1:
         return main
-    if len({(part.runs is None, part.stamp) for part in parts}) > 1:
-        raise InputError(
-            f"{main.origin}: only some of its time axes have runs or bounds. Split it into a file for each."
-        )
+    if len({part.runs is None for part in parts}) > 1:
+        raise InputError(f"{main.origin}: only some of its time axes have runs. Split it into a file for each.")
     keys = pd.DataFrame(
         {
             name: np.concatenate([getattr(part, name) for part in parts])

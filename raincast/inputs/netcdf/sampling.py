@@ -1,7 +1,7 @@
 """Reads a field at the places, in our units, with members averaged and wind towards east and north."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -117,7 +117,7 @@ def _fill_is_dry(variable: Variable) -> bool:
     return 0 in fills and not variable.codes("add_offset").any()
 
 
-def _numeric(codes: list[str | float]) -> list[float]:
+def _numeric(codes: Sequence[str | float]) -> list[float]:
     numbers = []
     for code in codes:
         try:

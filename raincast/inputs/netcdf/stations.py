@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,15 @@ from raincast.errors import InputError
 from raincast.inputs.netcdf.clocks import time_variables, timing_of
 from raincast.inputs.netcdf.files import File, Variable
 from raincast.inputs.netcdf.time_units import is_time
-from raincast.inputs.netcdf.vocabulary import DEGREE_UNITS, MEMBER_DIMENSIONS, METRES, PLACE
+from raincast.inputs.netcdf.vocabulary import DEGREE_UNITS, MEMBER_DIMENSIONS, PLACE
 from raincast.inputs.readings import PlaceList
+from raincast.inputs.units import conversion
 from raincast.records import Array
 
 PLACES = "<place>"
 """The dimension of places that the file does not have itself."""
+
+OTHERS = ("grid_longitude", "grid_latitude", "height")  # under familiar names: a rotated pole's, and above the ground
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Stations:
 
 
 def place_variables(file: File, role: str) -> list[Variable]:
-    """The candidates, best first, for lon, lat, x, y, altitude, name or station."""
+    """The candidates, best first, for lon, lat, x, y, altitude, area, name or station."""
     standard_names, names = PLACE[role]
 
     def marked(variable: Variable) -> bool:
@@ -39,7 +41,7 @@ def place_variables(file: File, role: str) -> list[Variable]:
             or (role == "station" and variable.says("cf_role").lower() == "timeseries_id")
         )
 
-    found = [item for item in file.candidates(role, marked, names) if not item.standard_name.startswith("grid_l")]
+    found = [item for item in file.candidates(role, marked, names) if item.standard_name not in OTHERS]
     if role == "station":
         return sorted(found, key=lambda variable: not variable.says("cf_role"))
     return sorted(found, key=lambda variable: variable.name.lower() not in names)
@@ -83,27 +85,29 @@ def station_list(file: File) -> PlaceList:
     first = first[listed.station[first] >= 0]
 
     def along(role: str) -> Variable | None:
-        fitting = (item for item in place_variables(file, role) if item.varying <= {listed.dimension})
-        return next(
-            (item for item in fitting if np.prod(item.sizes.get(listed.dimension, 1)) == len(listed.station)), None
-        )
+        per_station = {listed.dimension} if len(listed.station) > 1 else set()
+        return next((item for item in place_variables(file, role) if item.varying == per_station), None)
 
     lonlat = _pairs(along("lon"), along("lat"), listed, first, [360, 90])
     xy = None if lonlat is not None else _pairs(along("x"), along("y"), listed, first, [np.inf, np.inf])
     if lonlat is None and xy is None:
         raise file.lacks("longitude and latitude for each station", "lon: NAME, lat")
-    names, columns = listed.ids, {}
+    names = listed.ids
     if name := along("name"):
         texts = name.texts()
         names = tuple(texts[i] or fallback for i, fallback in zip(first, listed.ids, strict=True))
-    if (altitude := along("altitude")) and (altitude.standard_name != "height" or "altitude" in file.source.columns):
-        unit = file.source.units.get("altitude", altitude.says("units"))
-        columns["altitude"] = altitude.numbers().ravel()[first] * METRES.get(unit.lower(), 1)
-    if area := file.named("area") or file.variables.get("area"):
-        columns |= (
-            {"area": area.numbers()[first]} if area.dimensions == (listed.dimension,) and not area.is_text else {}
-        )
-    return PlaceList(file.origin, listed.ids, names, lonlat, xy, columns, tuple(file.notes))
+    columns = {role: _measured(file, role, found)[first] for role in ("altitude", "area") if (found := along(role))}
+    x = along("x")
+    metres = conversion("altitude", x.says("units")) if x and xy is not None else None
+    return PlaceList(
+        file.origin, listed.ids, names, lonlat, xy, columns, tuple(file.notes), metres[0] / 1000 if metres else 1.0
+    )
+
+
+def _measured(file: File, role: str, variable: Variable) -> Array:
+    unit, values = file.source.units.get(role, variable.says("units")), variable.numbers().ravel()
+    factor, _ = conversion(role, unit) or (1, 0)
+    return values * factor
 
 
 def _pairs(
@@ -155,7 +159,7 @@ def _unlabelled(file: File) -> tuple[str, list[str]]:
         return _labelled(file, axis)
     if sizes.get(dimension, 1) == 1:
         stated = str(file.attributes.get("station_id", file.attributes.get("station", ""))).strip()
-        return dimension, [stated or PurePath(file.origin).name.split(".nc")[0]]
+        return dimension, [stated or file.stem]
     file.note("no station ids; they are numbered from 0")
     return dimension, [str(i) for i in range(sizes[dimension])]
 

@@ -51,6 +51,7 @@ PLACE = {
     "altitude": _spellings(
         "surface_altitude altitude height_above_mean_sea_level", "altitude elevation station_elevation elev alt z"
     ),
+    "area": _spellings("cell_area", "area"),
     "name": _spellings("platform_name", "name station_name station_names"),
     "station": _spellings(
         "platform_id",
@@ -66,5 +67,4 @@ MEMBER_DIMENSIONS = ("realization", "member", "members", "number", "ensemble_mem
 EXPERIMENT_DIMENSION = "expver"  # ERA5's final and preliminary data, each blank where the other is not
 LEVEL_DIMENSIONS = ("level", "pressure_level", "isobaricinhpa", "plev")
 HECTOPASCALS = {"hpa": 1, "mb": 1, "mbar": 1, "millibar": 1, "millibars": 1, "pa": 0.01, "kpa": 10}
-METRES = {"m": 1, "meter": 1, "meters": 1, "metre": 1, "metres": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048}
 X_DIMENSIONS = ("x", "rlon", "west_east", "xc", "nx")
