@@ -23,7 +23,7 @@ LONGEST_LABEL = 20
 
 def fill_cells(axes: Axes, polygons: Iterable[Shape], values: Array | None = None, **style: Any) -> PathCollection:
     """Draw shapes, coloured by values (shape,) if given. Pass the result to `colorbar`; `style` takes cmap and norm."""
-    style = {"edgecolor": "white", "linewidth": 0.5} | style
+    style = {"edgecolor": "white", "linewidth": 0.5, **style}
     collection = PathCollection([_path(shape) for shape in polygons], array=values, **style)
     axes.add_collection(collection, autolim=False)
     return collection
@@ -65,7 +65,8 @@ def network_figure(stations: Places, extra: Places, sites: Places, cells: Cells,
     ):
         if len(places):
             size = 22 if len(everywhere) <= MOST_LABELS else 9
-            axes.scatter(*places.xy.T, s=size, marker=marker, c=face, ec=INK, lw=0.6, label=label, zorder=4)
+            x, y = places.xy.T
+            axes.scatter(x, y, s=size, marker=marker, c=face, ec=INK, lw=0.6, label=label, zorder=4)
     frame_map(axes, areas.values(), everywhere)
     axes.set_title(f"Gauges: {len(stations)}. Domain: {cells.domain.area:,.0f} km²", loc="left")
     if len(everywhere) > len(stations):

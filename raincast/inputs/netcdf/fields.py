@@ -34,6 +34,7 @@ class Field:
     chosen: dict[str, slice]  # the level or member to read
     pooled: tuple[str, ...]  # dimensions to average over
     level: float | None  # hPa
+    quantity: str = ""  # our name for what it measures, which decides the conversion of `unit`
     unit: str = ""
 
 
@@ -47,7 +48,7 @@ def choose_fields(file: File, space: Collection[str]) -> dict[str, Field]:
     rest = {field.variable.name: field for field in found if isinstance(field, Field)}
     for name in WEATHER:
         if name not in fields and (best := _recognised(file, name, list(rest.values()))):
-            fields[_at_level(name, best)] = replace(best, unit=_unit(file, name, best.variable))
+            fields[_at_level(name, best)] = replace(best, quantity=name, unit=_unit(file, name, best.variable))
             del rest[best.variable.name]
     if len(rest) > MOST_COVARIATES:
         file.note(f"{len(rest)} other variables are left out; name those needed under `columns`")
@@ -67,7 +68,7 @@ def _named(file: File, name: str, space: Collection[str]) -> Field:
     field = _field(file, variable, space)
     if isinstance(field, str):
         raise InputError(f"{variable.where} cannot be the {name}: {field}. Name another variable under `columns`.")
-    return replace(field, unit=_unit(file, name, variable))
+    return replace(field, quantity=name, unit=_unit(file, name, variable))
 
 
 def _unit(file: File, name: str, variable: Variable) -> str:

@@ -38,17 +38,17 @@ class Sampler:
             # Directions cannot be averaged: 350 and 10 degrees would give 180.
             values = {name: self._component(speed, direction, part) for name, part in COMPONENTS.items()}
         skipped = ("wind_direction",) if values or self.grid else ()
-        values |= {name: self._plain(name, field) for name, field in fields.items() if name not in skipped}
+        values |= {name: self._plain(field) for name, field in fields.items() if name not in skipped}
         marker = fields.get("wind_u") or direction
         if marker and {"wind_u", "wind_v"} <= set(values) and _is_grid_relative(self.file, marker.variable):
             self._turn_wind(values, marker)
         return values
 
-    def _plain(self, name: str, field: Field) -> Array:
-        if name == "precipitation" and _fill_is_dry(field.variable):
+    def _plain(self, field: Field) -> Array:
+        if field.quantity == "precipitation" and _fill_is_dry(field.variable):
             log.warning("%s declares 0 as its fill value. Zeros are read as dry, not as gaps.", field.variable.where)
             self.file.note("the fill value 0 is read as dry")
-        return self._sampled(field, lambda index: self._part(name, field, index))
+        return self._sampled(field, lambda index: self._part(field, index))
 
     def _component(self, speed: Field, direction: Field, part: Callable[[Array], Array]) -> Array:
         if (speed.variable.sizes, speed.timing) != (direction.variable.sizes, direction.timing):
@@ -58,21 +58,21 @@ class Sampler:
             )
 
         def read(index: Index) -> Array:
-            size, angle = self._part("wind_speed", speed, index), self._part("wind_direction", direction, index)
+            size, angle = self._part(speed, index), self._part(direction, index)
             return np.where(size == 0, 0, -size * part(np.radians(np.where(np.abs(angle) <= 360, angle, np.nan))))
 
         return self._sampled(speed, read)
 
-    def _part(self, name: str, field: Field, index: Index) -> Array:
+    def _part(self, field: Field, index: Index) -> Array:
         """Part of a field on the variable's own dimensions."""
-        variable, source, rain = field.variable, self.file.source, name == "precipitation"
+        variable, source, rain = field.variable, self.file.source, field.quantity == "precipitation"
         values = variable.numbers({**index, **field.chosen}, zero_is_value=rain and _fill_is_dry(variable))
         if not self.grid:
             values = _as_written(values, 7 if variable.handle.dtype == np.float32 else 12)
         for codes, meaning in ((source.missing, np.nan), (source.trace if rain else [], 0.0)):
             for code in _numeric(codes):
                 values = np.where(np.isclose(values, code, rtol=1e-6, atol=0), meaning, values)
-        return convert(name, values, field.unit, variable.where) if field.unit else values
+        return convert(field.quantity, values, field.unit, variable.where) if field.unit else values
 
     def _sampled(self, field: Field, read: Callable[[Index], Array]) -> Array:
         axes, variable = self.axes(field), field.variable

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Mapping
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import cftime
 import numpy as np
 import pandas as pd
 
+from raincast.config.zones import parse_zone
 from raincast.errors import InputError
 from raincast.inputs.netcdf.files import File, Variable, arranged
 from raincast.inputs.zones import to_utc
@@ -34,8 +34,6 @@ SINCE = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 OFFSET = re.compile(r"(?:UTC|GMT|UT|Z)?\s*(?:([+-]?)([01]?\d):?([0-5]\d)?)?", re.IGNORECASE | re.ASCII)
-# Hours ahead of UTC. Names with several meanings (CST, IST, BST) are left to `timezone`.
-ZONES = {"WET": 0, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10}
 CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 ROUND_TIMES = (1, 60, 300, 900, 3600)  # seconds
 UNIX_DAY = 2440588  # the Julian day of 1970-01-01
@@ -117,12 +115,10 @@ def _zone_offset(file: File, variable: Variable, match: re.Match[str]) -> float 
     if not zone or file.source.timezone:
         return None
     file.note(f"times count from a moment in {zone}")
-    if zone.upper() in ZONES:
-        return ZONES[zone.upper()] * 3600
     try:
         year, month, day, hour = (int(match[part] or 0) for part in ("year", "month", "day", "hour"))
-        ahead = ZoneInfo(zone).utcoffset(datetime(year, month, day, hour))
-    except (LookupError, ValueError, OSError):
+        ahead = parse_zone(zone).utcoffset(datetime(year, month, day, hour))
+    except ValueError:
         ahead = None
     if ahead is None:
         raise InputError(f"{variable.where}: the time zone {zone!r} is unclear. Set `timezone`, such as '+01:00'.")

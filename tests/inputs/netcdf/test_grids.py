@@ -6,7 +6,7 @@ from scipy.interpolate import RegularGridInterpolator
 from raincast.errors import InputError
 from raincast.inputs.netcdf import files, grids
 from raincast.records import Places
-from tests.inputs.netcdf.writing import HOURS, MM, places, read, table, write
+from tests.inputs.netcdf.writing import HOUR, HOURS, MM, START, places, read, table, write
 
 SPEED = {"units": "m s**-1"}
 
@@ -118,6 +118,45 @@ def test_directions_are_interpolated_as_vectors(tmp_path):
     path = write(tmp_path / "a.nc", grid(wind_speed=everywhere(10), wind_direction=direction))
     values = first(read(path, places((7.5, 46))))
     assert (values["wind_u"], values["wind_v"]) == pytest.approx((0, -10 * np.cos(np.radians(10))))
+
+
+def test_one_lead_time_of_a_converted_grib_file(tmp_path):
+    variables = grid(
+        time=("", 0, HOURS | {"standard_name": "forecast_reference_time"}),
+        step=("", 6.0, {"units": "hours"}),
+        valid_time=("", 6, HOURS),
+        number=("", 0, {"standard_name": "realization"}),
+        isobaricInhPa=("", 850.0, {"units": "hPa"}),
+        t=("lat lon", np.full((2, 3), 273.15), {"units": "K", "coordinates": "time step isobaricInhPa"}),
+        tp=("lat lon", np.full((2, 3), 0.002), {"units": "m"}),
+    )
+    readings = read(write(tmp_path / "a.nc", variables), places((8, 46.5)))
+    assert first(readings) == pytest.approx({"precipitation": 2, "temperature_850": 0})
+    assert (readings.runs, readings.times, readings.rain_kind) == (START, START + 6 * HOUR, "accumulated")
+
+
+def test_final_and_preliminary_reanalysis_are_joined(tmp_path):
+    rain = ("time expver lat lon", np.multiply.outer([[2, np.nan], [np.nan, 1]], np.ones((2, 3))), MM)
+    path = write(tmp_path / "a.nc", grid(time=("time", [1, 2], HOURS), expver=("expver", [1, 5], {}), tp=rain))
+    assert read(path, places((8, 46.5))).values["precipitation"].tolist() == [2, 1]
+
+
+def test_wrf_output(tmp_path):
+    dimensions, ones = "Time south_north west_east", np.ones((2, 2, 2))
+    variables = {
+        "Times": ("Time", ["2021-03-01_00:00:00", "2021-03-01_03:00:00"], {}),
+        "XLONG": (dimensions, ones * [[1, 1], [0, 0]], {"units": "degree_east"}),  # its x axis points north
+        "XLAT": (dimensions, ones * [0, 1], {"units": "degree_north"}),
+        "RAINNC": (dimensions, ones * [[[0]], [[4]]], MM | {"description": "ACCUMULATED TOTAL"}),
+        "U10": (dimensions, ones, SPEED),
+        "V10": (dimensions, 0 * ones, SPEED),
+    }
+    path = write(
+        tmp_path / "a.nc", variables, "NETCDF3_CLASSIC", MAP_PROJ=1, SIMULATION_START_DATE="2021-03-01_00:00:00"
+    )
+    readings = read(path, places((0.5, 0.5)), columns={"precipitation": "RAINNC"})
+    assert first(readings) == pytest.approx({"precipitation": 0, "wind_u": 0, "wind_v": 1}, abs=1e-3)
+    assert (readings.rain_kind, readings.runs[1]) == ("accumulated", START)
 
 
 def test_points_without_ids_serve_the_places_near_them(tmp_path):
