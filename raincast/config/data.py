@@ -39,6 +39,7 @@ class Source(Section):
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark. Default: recognised.")
     encoding: str | None = Field(None, description="A code page, such as `cp1251`. Default: Unicode, or `cp1252`.")
     sheet: str | None = Field(None, description="The workbook's sheet. Default: every sheet that holds such a table.")
+    only: Codes = Field([], description="Lists of places only: the ids to keep. Default: all.")
     delay: Duration = Field(timedelta(0), description="`nwp` only: how long after its nominal time a run is usable.")
     level: float | None = Field(None, gt=0, le=1100, description="NetCDF only: the wind's pressure level in hPa.")
     member: str | None = Field(None, description="NetCDF only: one ensemble member. Default: the members' mean.")

@@ -91,20 +91,20 @@ def _refuse_running_totals(rows: Rows) -> None:
 
 
 def _refuse_misfits(rows: Rows, fits: Array, step: int, lenient: bool) -> None:
+    """Refuse a record that mostly misfits everywhere, and a gauge that misfits at a steady beat."""
     measured = np.isfinite(rows.values["precipitation"]) & (rows.time > rows.run)
     wrong = measured & ~fits
     if not wrong.any():
         return
-    counts, wrongs = (np.bincount(rows.station[mask], minlength=len(rows.ids)) for mask in (measured, wrong))
-    gaps = np.diff(rows.time, prepend=0)
-    regular = np.bincount(rows.station[wrong & (gaps == rows.length)], minlength=len(rows.ids))
-    has_runs = rows.run[0] != NO_RUN
-    if wrongs.sum() >= (1 if has_runs else 0.6) * counts.sum() and (rows.length[wrong] < UNKNOWN).any() | (
-        counts.max() > 1
-    ):
-        hopeless = wrongs == wrongs.max() if not lenient or (wrongs > counts / 2)[counts > 0].all() else counts < 0
-    else:
-        hopeless = (regular >= 5) & (regular > counts / 2) & (not lenient)
+    has_runs, steady = rows.run[0] != NO_RUN, np.diff(rows.time, prepend=0) == rows.length
+    counts, wrongs, beats = (
+        np.bincount(rows.station[mask], minlength=len(rows.ids)) for mask in (measured, wrong, wrong & steady)
+    )
+    # A run may thin out with its lead time. A lone reading shows no interval at all.
+    judged = counts > (not has_runs)
+    hopeless = judged & (wrongs == counts if has_runs else wrongs > counts / 2)
+    if not hopeless[judged].all():
+        hopeless &= (beats >= 5) & (beats > counts / 2) & (not lenient)
     if hopeless.any():
         own = np.flatnonzero(wrong & (rows.station == hopeless.argmax()))
         raise _misfit(rows, own[np.argsort(rows.length[own], kind="stable")[(len(own) - 1) // 2]], own[0], step)
@@ -118,7 +118,8 @@ def _misfit(rows: Rows, typical: int, first: int, step: int) -> InputError:
         often = "less than daily" if length > 86400 else "daily (24h)" if length == 86400 else f"every {spelled}"
         return InputError(
             f"{rows.place(first)} reports {often}, which is coarser than the step of {steps}, and a total cannot be "
-            f"split. Use finer data, or a longer data.step, {other}. If rows are only absent, set the source's `interval`."
+            f"split. Use finer data, or a longer data.step, {other}. If rows are only absent, set the source's "
+            "`interval`."
         )
     if step % length:
         return InputError(

@@ -91,7 +91,7 @@ class Assembly:
             keep &= rows.run + convention.delay <= self.until
         elif self.until is not None and not self.forecasts:
             keep &= rows.time + (convention.stamp == "start") <= self.until
-        return rows if keep.all() else rows.take(keep)
+        return rows if keep.all() else rows.take(np.flatnonzero(keep))
 
     def _amounts(self, parts: list[Rows], convention: Convention) -> Rows:
         rows = joined([within_ranges(part, self.findings) for part in parts])
@@ -99,7 +99,7 @@ class Assembly:
         if self.until is None or self.forecasts:
             return rows
         keep = rows.time <= self.until // self.step * self.step
-        return rows if keep.all() else rows.take(keep)
+        return rows if keep.all() else rows.take(np.flatnonzero(keep))
 
 
 def _seconds(times: Array | None) -> Array:

@@ -47,7 +47,8 @@ SPELLINGS = {
     "dew_point": "dewpoint dewpointtemperature dewpt dewp dewpoint2m d2m 2d td tdew taupunkt",
     "relative_humidity": "relativehumidity rh humidity relhum rhum relativehumidity2m rh2m luftfeuchte humidite",
     "specific_humidity": "specifichumidity huss q2m",
-    "pressure": "pressure mslp msl slp pressuremsl sealevelpressure airpressure pres surfacepressure luftdruck pression",
+    "pressure": "pressure mslp msl slp pressuremsl sealevelpressure airpressure pres surfacepressure "
+    "luftdruck pression",
     "wind_u": "windu uwind u10 10u eastwardwind",
     "wind_v": "windv vwind v10 10v northwardwind",
     "wind_speed": "windspeed wspd ws windspeed10m windgeschwindigkeit",

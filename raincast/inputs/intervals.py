@@ -24,7 +24,7 @@ def gauge_intervals(rows: Rows, step: int, stamp: str) -> Array:
     index = np.arange(len(rows))
     first = np.maximum.accumulate(np.where(rows.starts, index, 0))
     gaps = _nominal(np.where(rows.starts, UNKNOWN, np.diff(rows.time, prepend=0)), step)
-    lengths = np.minimum(gaps, _habit(gaps, index, first))
+    lengths = _habit(gaps, index, first)
     steps = (rows.time - (stamp == "end")) // step
     steps = np.maximum(steps - steps.min() - OPENING + 1, 0)
     heads = np.flatnonzero(rows.starts | changes(steps))
@@ -54,10 +54,13 @@ def run_intervals(rows: Rows, step: int, stamp: str) -> Array:
 
 def snapped(time: Array, lengths: Array, step: int) -> tuple[Array, Array]:
     """The times moved to their interval's nearest mark where that is close, and which now lie on one."""
-    grid = np.gcd(lengths, step)
-    marks = (time + grid // 2) // grid * grid
-    close = np.abs(time - marks) <= np.minimum(grid // SNAP_SHARE, SNAP_SECONDS)
-    return np.where(close, marks, time), close
+    time, close = time.copy(), np.ones(len(time), bool)
+    off = np.flatnonzero(time % np.minimum(lengths, step))
+    grid = np.gcd(lengths[off], step)
+    marks = (time[off] + grid // 2) // grid * grid
+    close[off] = np.abs(time[off] - marks) <= np.minimum(grid // SNAP_SHARE, SNAP_SECONDS)
+    time[off] = np.where(close[off], marks, time[off])
+    return time, close
 
 
 def _nominal(gaps: Array, step: int) -> Array:
@@ -67,16 +70,13 @@ def _nominal(gaps: Array, step: int) -> Array:
 
 
 def _habit(gaps: Array, index: Array, first: Array) -> Array:
-    """The third shortest recent gap, so that one stray row does not count. Early in a series, the shortest."""
-    oldest = np.maximum(index + 1 - MEMORY, first)
-    needed = np.minimum(1 + (index - first) // 12, 3)
-    habit = np.full(len(gaps), UNKNOWN)
-    unsettled = index
+    """Each gap, or if shorter the third shortest recent one: a stray row does not count, except early in a series."""
+    lengths = gaps.copy()
     for length in np.sort(pd.unique(gaps)):
+        longer = index[lengths > length]
         seen = np.concatenate([[0], np.cumsum(gaps <= length)])
-        enough = seen[unsettled + 1] - seen[oldest[unsettled]] >= needed[unsettled]
-        habit[unsettled[enough]] = length
-        unsettled = unsettled[~enough]
-        if not (gaps[unsettled] > length).any():
+        recent = seen[longer + 1] - seen[np.maximum(longer + 1 - MEMORY, first[longer])]
+        lengths[longer[recent >= np.minimum(1 + (longer - first[longer]) // 12, 3)]] = length
+        if not (lengths[longer[longer > first[longer]]] > length).any():
             break
-    return habit
+    return lengths

@@ -8,6 +8,7 @@ import numpy as np
 from raincast.config.data import Data, Source
 from raincast.errors import InputError
 from raincast.inputs.files import Content
+from raincast.inputs.matching import Matcher, some
 from raincast.inputs.readings import PlaceList
 from raincast.inputs.sources import read_each
 from raincast.inputs.tables.lists import read_list
@@ -28,7 +29,7 @@ def station_list(data: Data) -> PlaceList:
 
 def read_places(sources: Sequence[Source]) -> PlaceList:
     """The places in file order, each once, with their coordinates as written."""
-    lists = [listed for source in sources for listed in read_each(source, partial(_read, source=source))]
+    lists = [listed for source in sources for listed in _chosen(source)]
     first = lists[0]
     for other in lists:
         if (other.xy is None, other.km_per_unit) != (first.xy is None, first.km_per_unit):
@@ -52,6 +53,17 @@ def read_places(sources: Sequence[Source]) -> PlaceList:
         first.notes,
         first.km_per_unit,
     )
+
+
+def _chosen(source: Source) -> list[PlaceList]:
+    lists = list(read_each(source, partial(_read, source=source)))
+    if not source.only:
+        return lists
+    matcher = Matcher(list(dict.fromkeys(id_ for listed in lists for id_ in listed.ids)))
+    if unknown := [word for word in source.only if matcher.find(word) < 0]:
+        raise InputError(f"{source.path} does not list {some(unknown)}. Correct the source's `only`.")
+    wanted = {matcher.ids[matcher.find(word)] for word in source.only}
+    return [listed.take([row for row, id_ in enumerate(listed.ids) if id_ in wanted]) for listed in lists]
 
 
 def _read(content: Content, source: Source) -> PlaceList:

@@ -26,7 +26,8 @@ def within_ranges(rows: Rows, findings: list[str]) -> Rows:
     values = dict(rows.values)
     for name, column in rows.values.items():
         if name == "precipitation":
-            wrong, what = np.isin(column.clip(max=0).round(2), SENTINELS), "negative codes"
+            wrong, what = column < 0, "negative codes"
+            wrong[wrong] = np.isin(column[wrong].round(2), SENTINELS)
         elif name in RANGES:
             low, high, unit = RANGES[name]
             wrong, what = (column < low) | (column > high), f"outside {low} to {high} {unit}"

@@ -76,3 +76,14 @@ class PlaceList:
     columns: Mapping[str, Array]  # (place,) altitude, area and other numeric columns, NaN where blank
     notes: tuple[str, ...] = ()
     km_per_unit: float = 1.0  # of `xy` without a crs: 0.001 where the file says metres
+
+    def take(self, rows: list[int]) -> Self:
+        """The places at these positions."""
+        return replace(
+            self,
+            ids=tuple(self.ids[row] for row in rows),
+            names=tuple(self.names[row] for row in rows),
+            lonlat=None if self.lonlat is None else self.lonlat[rows],
+            xy=None if self.xy is None else self.xy[rows],
+            columns={name: values[rows] for name, values in self.columns.items()},
+        )

@@ -12,6 +12,7 @@ from raincast.inputs.columns import WEATHER
 from raincast.records import ALWAYS, Array, iso
 
 NO_RUN = int(ALWAYS.astype(np.int64))
+LABELS = ("entry", "station", "run", "time", "length")
 SAME = 1e-4  # duplicates that differ by less were only rounded differently
 
 
@@ -37,8 +38,9 @@ class Rows:
         return changes(self.station) | changes(self.run)
 
     def take(self, rows: Array) -> Self:
-        labels = {name: getattr(self, name)[rows] for name in ("entry", "station", "run", "time", "length")}
-        return replace(self, values={name: column[rows] for name, column in self.values.items()}, **labels)
+        """The rows at these positions."""
+        labels = {name: getattr(self, name).take(rows) for name in LABELS}
+        return replace(self, values={name: column.take(rows) for name, column in self.values.items()}, **labels)
 
     def with_rain(self, rain: Array) -> Self:
         return replace(self, values={**self.values, "precipitation": rain})
@@ -62,15 +64,15 @@ def joined(parts: Sequence[Rows]) -> Rows:
     """All rows, sorted by station, run and time, each once."""
     rows = parts[0]
     if len(parts) > 1:
-        labels = ("entry", "station", "run", "time", "length")
         values = {
             name: np.concatenate([part.values.get(name, np.broadcast_to(np.nan, len(part))) for part in parts])
             for name in dict.fromkeys(name for part in parts for name in part.values)
         }
-        rows = replace(rows, values=values, **{n: np.concatenate([getattr(p, n) for p in parts]) for n in labels})
+        rows = replace(rows, values=values, **{n: np.concatenate([getattr(p, n) for p in parts]) for n in LABELS})
     order = np.argsort(rows.time, kind="stable")
-    for labels in (rows.run, rows.station.astype(np.min_scalar_type(len(rows.ids)))):
-        order = order[np.argsort(labels[order], kind="stable")]
+    for keys in (rows.run, rows.station.astype(np.min_scalar_type(len(rows.ids)))):
+        if (keys != keys[0]).any():
+            order = order[np.argsort(keys[order], kind="stable")]
     return without_duplicates(rows.take(order))
 
 

@@ -1,4 +1,4 @@
-"""What cannot be right in a record. A step's verdict rests on that step and the MEMORY before it, never on later ones."""
+"""What cannot be right in a record. A step is masked for what it and the MEMORY before it hold, nothing later."""
 
 from dataclasses import dataclass, replace
 
@@ -8,9 +8,11 @@ from raincast.geometry.voronoi import distances
 from raincast.records import Array, Observations, iso
 
 MEMORY = np.timedelta64(30, "D")
+SPELL = np.timedelta64(4, "D")  # a gauge is dry at least this long before it counts as stuck
 NEIGHBOURS, NEAR = 5, 100  # gauges, within so many km
-WITNESSES = 3  # of them, each with at least
-WITNESS_MM, WITNESS_HOURS = 25, 24  # this much rain, in steps that add up to so many hours
+WITNESSES = 3  # of them must each have had
+WITNESS_MM = (15, 40)  # this much rain, rising by 1 mm for each km of distance
+WITNESS_HOURS = 24  # in steps that add up to this long, which a passing shower does not fill
 COINCIDING = 0.01  # km
 FAR, FAR_KM = 10, 100  # times the usual distance to the nearest gauge, and at least
 
@@ -69,11 +71,12 @@ def stuck_at_zero(rain: Array, xy: Array, step: np.timedelta64) -> Array:
         since = np.maximum(
             np.maximum.accumulate(np.where(rain[:, station] > 0, index + 1, 0)), index + 1 - MEMORY // step
         )
-        steps = np.flatnonzero(dry & (index + 1 - since >= least_steps))
+        steps = np.flatnonzero(dry & (index + 1 - since >= SPELL // step))
         if len(near) >= WITNESSES and len(steps):
             seen = hundredths[near] * dry
             amount, wet = (_windows(values, since[steps], steps) for values in (seen, seen > 0))
-            witnesses = ((amount >= 100 * WITNESS_MM) & (wet >= least_steps)).sum(axis=0)
+            least = np.minimum(WITNESS_MM[0] + apart[station, near, None], WITNESS_MM[1])
+            witnesses = ((amount >= 100 * least) & (wet >= least_steps)).sum(axis=0)
             stuck[steps, station] = witnesses >= WITNESSES
     return stuck
 
@@ -85,23 +88,28 @@ def _windows(values: Array, first: Array, last: Array) -> Array:
     return sums[:, last + 1] - sums[:, first]
 
 
-def never_wet(observations: Observations) -> list[Flag]:
-    """Gauges without a drop over the whole record while most others had rain. This masks nothing."""
+def doubts(observations: Observations, xy: Array | None, known: list[Flag]) -> list[Flag]:
+    """What the record as a whole suggests, beyond the flags `known`. This masks nothing."""
+    stuck = {flag.station for flag in known if flag.kind == "stuck at zero"}
+    flags = [flag for flag in _never_wet(observations) if flag.station not in stuck]
+    return flags if xy is None else flags + _misplaced(observations.ids, xy)
+
+
+def _never_wet(observations: Observations) -> list[Flag]:
     rain, flags = observations.rain, []
     totals = np.nansum(rain, axis=0)
     for station in np.flatnonzero((totals == 0) & (rain == 0).any(axis=0)):
         others = np.nansum(rain[rain[:, station] == 0][:, totals > 0], axis=0)
-        if len(others) >= (totals == 0).sum() and (usual := np.median(others)) >= 10:
+        if len(others) >= (totals == 0).sum() - np.isnan(rain).all(axis=0).sum() and others.mean() >= 5:
             detail = (
-                f"always zero while other gauges typically had {usual:.0f} mm, so it may be stuck. "
+                f"always zero while other gauges had {others.mean():.0f} mm on average, so it may be stuck. "
                 "If it is, list it in data.exclude."
             )
             flags.append(Flag(observations.ids[station], "always zero", detail))
     return flags
 
 
-def misplaced(ids: tuple[str, ...], xy: Array) -> list[Flag]:
-    """Gauges that coincide, or lie far from the rest. This masks nothing."""
+def _misplaced(ids: tuple[str, ...], xy: Array) -> list[Flag]:
     if len(ids) < 2:
         return []
     apart = distances(xy, xy)

@@ -21,7 +21,8 @@ def observations_on_steps(rows: Rows, step: int) -> tuple[Observations, Array]:
         early, late = int(ends.argmin()), int(ends.argmax())
         raise InputError(
             f"The record spans {count:,} steps, from {rows.moment(early)} ({rows.where(rows.entry[early])}) to "
-            f"{rows.moment(late)} ({rows.where(rows.entry[late])}); the limit is {MAX_RECORD_STEPS:,}. Check these dates."
+            f"{rows.moment(late)} ({rows.where(rows.entry[late])}); the limit is {MAX_RECORD_STEPS:,}. "
+            "Check these dates."
         )
     grid = _Grid(rows, ends - first, count)
     rain = rows.values["precipitation"]

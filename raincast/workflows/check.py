@@ -9,7 +9,7 @@ import pandas as pd
 from raincast.config.schema import Config
 from raincast.inputs.places import read_places
 from raincast.inputs.record import Forecasts, read_forecasts, read_record
-from raincast.inputs.screening import Flag, misplaced, never_wet, screen
+from raincast.inputs.screening import Flag, doubts, screen
 from raincast.outputs.tables import write_csv
 from raincast.records import ALWAYS, Observations, iso
 from raincast.workflows.loading import forecast_places, sentences
@@ -54,9 +54,8 @@ def check(config: Config, *, export: Path | None = None) -> CheckResult:
     record = read_record(config.data, stations)
     raw = record.observations
     screened, stuck = screen(raw, record.flawed, stations.xy if stations else None)
-    known = {flag.station for flag in stuck}
-    flags = [*record.flags, *stuck, *(flag for flag in never_wet(screened) if flag.station not in known)]
-    flags += misplaced(stations.ids, stations.xy) if stations else []
+    flags = [*record.flags, *stuck]
+    flags += doubts(screened, stations.xy if stations else None, flags)
     forecasts = read_forecasts(config.data, forecast_places(network) if network else None)
     inputs = _lists(config) + [
         FileNote(role, file, words)

@@ -10,7 +10,7 @@ import numpy as np
 from raincast.config.schema import Config
 from raincast.inputs.matching import some
 from raincast.inputs.record import read_forecasts, read_record
-from raincast.inputs.screening import Flag, screen
+from raincast.inputs.screening import Flag, doubts, screen
 from raincast.records import Observations, Places, WeatherModel
 from raincast.workflows.network import Network, load_network
 
@@ -45,6 +45,8 @@ def load_inputs(
     if tolerant:
         oldest = observations.times[-1] - RECENT
         flags = [flag for flag in flags if flag.kind != "excluded" and (flag.last is None or flag.last > oldest)]
+    else:
+        flags += doubts(observations, network.stations.xy, flags)
     return Inputs(network, observations, forecasts.model, (*record.findings, *sentences(flags), *forecasts.findings))
 
 

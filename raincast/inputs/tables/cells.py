@@ -6,7 +6,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -32,8 +32,11 @@ class Texts:
 
     @classmethod
     def of(cls, column: pd.Series) -> Self:
-        codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        words = ["" if word != word else clean(str(word)) for word in distinct.tolist()]
+        codes, distinct = pd.factorize(column.array)
+        words = [clean(str(word)) for word in np.asarray(distinct).tolist()]
+        if (blank := codes < 0).any():
+            codes[blank] = len(words)
+            words.append("")
         return cls(words, codes)
 
     def mask(self, flags: list[bool]) -> Array:
@@ -50,9 +53,12 @@ class Cells:
     header: list[str]
     frame: pd.DataFrame  # columns by position; text, or numbers where pandas read them all
     lines: Array  # (row,)
+    _texts: dict[int, Texts] = field(default_factory=dict, init=False)
 
     def texts(self, column: int) -> Texts:
-        return Texts.of(self.frame[column])
+        if column not in self._texts:
+            self._texts[column] = Texts.of(self.frame[column])
+        return self._texts[column]
 
     def take(self, keep: Array) -> Self:
         return self if keep.all() else replace(self, frame=self.frame[keep], lines=self.lines[keep])
@@ -127,7 +133,7 @@ def _parsed(stream: io.BytesIO, separator: str, width: int, as_text: Collection[
             names=range(width),
             dtype=dict.fromkeys(as_text, "category"),
             keep_default_na=False,
-            na_values=[""],
+            na_values={column: [""] for column in range(width) if column not in as_text},
             skipinitialspace=True,
             skip_blank_lines=False,
         )

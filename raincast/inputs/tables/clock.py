@@ -1,6 +1,7 @@
 """A table's time columns to UTC, however date and hour are spread over them."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,48 +12,54 @@ from raincast.inputs.columns import ZONE_WORDS, key
 from raincast.inputs.files import NoTableError
 from raincast.inputs.tables.cells import Texts
 from raincast.inputs.tables.dates import looks_like_time, parse_times
-from raincast.inputs.tables.layout import clean, split
+from raincast.inputs.tables.layout import split
 from raincast.inputs.tables.roles import listing
 from raincast.inputs.tables.table import Table
 from raincast.inputs.zones import standard_offset, to_utc
 from raincast.records import Array
 
 TIME_ROLES = ("time", "start", "date", "year", "month", "day", "hour", "minute", "zone", "run", "lead")
+MIDNIGHT = "T00:00:00"  # as a workbook's bare dates are spelled
+DATED = re.compile(r"\d{7}|\d{5}[.,]|\w[-/]\w+[-/]\d|\d\.\d+\.\d{4}|[A-Za-z]{3}.* \d{4}")
+TIMED = re.compile(r"\d:\d|\d{9}")
 TITLED_ZONE = re.compile(r"(?i)time ?zone\W{1,4}(?P<zone>[\w/+:-]+)|\btimes? (?:are )?in (?P<word>local|\w{3,4})\b")
 
 
 def time_columns(table: Table) -> list[int]:
-    """The columns that together give a row's time, largest unit first. Short names count only in context."""
-    roles, keys = table.roles, [key(name) for name in table.header]
+    """The columns that together give a row's time, largest unit first."""
+    roles = table.roles
     if "time" in table.source.columns:
         return roles["time"]
-    if "year" in roles or "yy" in keys:
-        for name, short in (("year", "yy"), ("month", "mm"), ("day", "dd")):
-            if name not in roles and short in keys and not roles.keys() & {"time", "date"}:
-                roles[name] = [keys.index(short)]
-    if "hour" in roles and keys[roles["hour"][0] + 1 :][:1] in (["min"], ["mm"], ["mi"], ["mn"]):
-        roles.setdefault("minute", [roles["hour"][0] + 1])
+    _claim_short_names(table)
     calendar = [roles[name][0] for name in ("year", "month", "day") if name in roles]
-    date = roles.get("date") or (calendar if len(calendar) == 3 else [])
-    clock = [*roles.get("hour", []), *roles.get("minute", [])] if "hour" in roles else []
-    for name in ("time", "start"):
-        if name in roles:
-            first = _first_cell(table, roles[name][0])
-            if looks_like_time(first) or not (date or "day" in roles) or re.fullmatch(r"\d{5,}([.,]\d+)?", first):
-                return roles[name] + (
-                    []
-                    if re.search(r"\d:\d", first.replace("T00:00:00", "")) or len(first) > 8 and first.isdigit()
-                    else clock
-                )
-            return (date or roles["day"]) + roles[name]
-    if date:
-        timed = len(date) == 1 and re.search(r"\d:\d", _first_cell(table, date[0]).replace("T00:00:00", ""))
-        return date + ([] if timed else clock)
-    if "run" in roles and "lead" in roles:
+    date = roles.get("date") or (calendar if len(calendar) == 3 else roles.get("day", []))
+    clock = roles["hour"] + roles.get("minute", []) if "hour" in roles else []
+    time = roles.get("time") or roles.get("start")
+    if time and date and not DATED.search(table.first_cell(time[0])):
+        return date + time
+    if not (time or date) and "run" in roles and "lead" in roles:
         return roles["run"]
-    for column in range(min(3, len(keys))):
-        if looks_like_time(_first_cell(table, column)) and [column] != roles.get("run"):
-            return [column] + ([] if [column] == roles.get("hour") else clock)
+    day = time or date or _unnamed_date(table)
+    timed = len(day) == 1 and TIMED.search(table.first_cell(day[0]).removesuffix(MIDNIGHT))
+    return day if timed or day == clock else day + clock
+
+
+def _claim_short_names(table: Table) -> None:
+    """MM, DD and min mean other things too, so they count only beside a year or an hour."""
+    roles, keys = table.roles, [key(name) for name in table.header]
+    if ("year" in roles or "yy" in keys) and not roles.keys() & {"time", "date"}:
+        for name, short in (("year", "yy"), ("month", "mm"), ("day", "dd")):
+            if short in keys:
+                roles.setdefault(name, [keys.index(short)])
+    after = roles["hour"][0] + 1 if "hour" in roles else len(keys)
+    if after < len(keys) - 1 and keys[after] in ("min", "mm", "mi", "mn") and "." not in table.first_cell(after):
+        roles.setdefault("minute", [after])
+
+
+def _unnamed_date(table: Table) -> list[int]:
+    for column in range(min(3, len(table.header))):
+        if looks_like_time(table.first_cell(column)) and [column] != table.roles.get("run"):
+            return [column]
     raise NoTableError(
         f"{table.label} has no time column among {listing(table.header)}. "
         "Name it in the source, as in `columns: {time: When}` or `columns: {time: [Date, Hour]}`."
@@ -70,31 +77,25 @@ def read_times(table: Table, columns: list[int], series: Array) -> Array:
     times = distinct[texts.codes]
     if absolute.all():
         return times
-    local = np.flatnonzero(~absolute[texts.codes])
     zones = _zones(table, columns)
     if zones is None and absolute.any():
         raise InputError(
             f"{where(int(absolute.argmin()))}: this time has no offset, but others in the file have. "
             "Add it, or set the source's `timezone`."
         )
-    for index, zone in enumerate(zones.words if zones else ()):
-        rows = local[zones.codes[local] == index] if zones else local
-        times[rows] = to_utc(times[rows], zone, lambda i, rows=rows: table.cells.where(rows[i]), series[rows])  # type: ignore[misc]
+    if zones:
+        local = ~absolute[texts.codes]
+        for index, zone in enumerate(zones.words):
+            rows = np.flatnonzero(local & (zones.codes == index))
+            if len(rows):
+                times[rows] = to_utc(times[rows], zone, partial(_place, table, rows), series[rows])
     note = f"times in {', '.join(zones.words)}" if zones else "times taken as UTC"
     table.notes += [] if note in table.notes else [note]
     return times
 
 
-def _first_cell(table: Table, column: int) -> str:
-    """A column's first value that holds a digit, read before the table is."""
-    for line in (
-        table.text[: 2**21].split(b"\n", table.layout.line + 20)[table.layout.line : -1 or None]
-        or table.text.split(b"\n")[-1:]
-    ):
-        cells = split(line.decode(errors="replace"), table.layout.separator)
-        if column < len(cells) and re.search(r"\d", cells[column]) and not line.lstrip().startswith(b"#"):
-            return clean(cells[column])
-    return ""
+def _place(table: Table, rows: Array, index: int) -> str:
+    return table.cells.where(rows[index])
 
 
 def _joined(parts: list[Texts], pattern: str | None) -> Texts:
@@ -109,7 +110,7 @@ def _joined(parts: list[Texts], pattern: str | None) -> Texts:
     if pattern:
         return Texts([" ".join(words) for words in zip(*columns, strict=True)], codes)
     count = 3 if len(columns) > 2 and not looks_like_time(columns[0][0]) else 1
-    dates = ["-".join(words).removesuffix("T00:00:00") for words in zip(*columns[:count], strict=True)]
+    dates = ["-".join(words).removesuffix(MIDNIGHT) for words in zip(*columns[:count], strict=True)]
     clocks = _clocks(columns[count:]) if columns[count:] else [""] * len(dates)
     return Texts([f"{date} {clock}".strip() for date, clock in zip(dates, clocks, strict=True)], codes)
 

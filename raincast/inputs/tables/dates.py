@@ -39,6 +39,7 @@ CLOCK = re.compile(
 )
 BARE_HOUR = re.compile(r"(?P<day>\d+[-/.]\w+[-/.]\d+)[T ]+(?P<hour>\d\d?)(?P<minute>\d\d)?(?P<zone>Z| UTC)?")
 WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+DIGITLESS = str.maketrans("123456789", "0" * 9)
 EPOCH = date(1970, 1, 1).toordinal()
 EARLIEST, LATEST = (np.datetime64(year, "s").astype(np.int64) for year in ("1800", "2200"))
 
@@ -72,7 +73,8 @@ def _seconds(times: pd.DatetimeIndex) -> Array:
 def _iso(words: Sequence[str]) -> tuple[Array, Array] | None:
     """The usual case, at pandas' speed."""
     first = ISO.fullmatch(words[0])
-    if not first or any(len(word) != len(words[0]) or not ISO.fullmatch(word) for word in words):
+    shape = words[0].translate(DIGITLESS)
+    if not first or "\n".join(words).translate(DIGITLESS) != "\n".join([shape] * len(words)):
         return None
     times = pd.to_datetime(words, format="ISO8601", utc=True, errors="coerce")
     return None if times.hasnans else (_seconds(times), np.full(len(words), bool(first[2])))

@@ -24,6 +24,7 @@ class Layout:
     header: list[str]
     line: int  # the header's, counted from 1
     preamble: list[str]  # the lines above it
+    rows: list[list[str]]  # the first few below it
 
 
 def clean(cell: str) -> str:
@@ -31,6 +32,8 @@ def clean(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060]", "", cell))
     cell = cell.strip()
+    if cell[:1] not in "='":
+        return cell
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
     return cell[1:].strip() if re.match(r"'\s*[=+\-@]", cell) else cell
@@ -65,7 +68,7 @@ def find_layout(data: bytes, label: str, anchors: Collection[str], names: Mappin
                 # Prose splits at spaces too, so they are the last resort.
                 score = (named, separator != " ", fits, len(below) > 1, len(ours) * named, len(filled) * named)
                 if best is None or score > best[0]:
-                    best = score, Layout(separator, header, number + 1, lines[:number])
+                    best = score, Layout(separator, header, number + 1, lines[:number], below)
     if best is None:
         raise NoTableError(
             f"{label}: no header was found in the first {SEARCHED:,} lines, which begin {lines[0][:80]!r}. "

@@ -9,7 +9,7 @@ from raincast.errors import InputError
 from raincast.inputs.columns import heading
 from raincast.inputs.files import Content, NoTableError
 from raincast.inputs.tables.cells import NUMERAL, Cells, read_cells
-from raincast.inputs.tables.layout import SEPARATORS, Layout, find_layout
+from raincast.inputs.tables.layout import SEPARATORS, Layout, clean, find_layout
 from raincast.inputs.tables.numbers import Notation, decimal_mark, read_numbers
 from raincast.inputs.tables.providers import NO_PROVIDER, TIME_HEADERS, Column, Provider
 from raincast.inputs.tables.roles import Roles, stated_names
@@ -52,6 +52,11 @@ class Table:
     @property
     def header(self) -> list[str]:
         return self.layout.header
+
+    def first_cell(self, column: int) -> str:
+        """A column's first value that holds a digit, known before the rows are loaded."""
+        cells = (clean(row[column]) for row in self.layout.rows if column < len(row))
+        return next((cell for cell in cells if re.search(r"\d", cell)), "")
 
     def load(self, as_text: Collection[int], anchor: int) -> None:
         """Read the rows. `anchor` is a column that every true row fills."""

@@ -1,0 +1,82 @@
+"""The cost of loading a network, as a multiple of `pandas.read_csv` on the same file in the same run.
+
+RAINCAST_REAL_DATA=FOLDER python -m benchmarks.reading
+"""
+
+import gzip
+import os
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from raincast.config.schema import Config
+from raincast.workflows.loading import load_inputs
+
+TARGET = 3
+
+
+@dataclass(frozen=True)
+class Reading:
+    rows: int
+    pandas_seconds: float
+    raincast_seconds: float
+    time_growth: float  # from a tenth of the rows to all of them
+    memory_growth: float
+
+    @property
+    def ratio(self) -> float:
+        return self.raincast_seconds / self.pandas_seconds
+
+
+def measure(network: Path, repeats: int = 5) -> Reading:
+    """Time `load_inputs` on a folder with stations.csv and observations.csv.gz: the least CPU time of some turns."""
+    whole = network / "observations.csv.gz"
+    lines = gzip.decompress(whole.read_bytes()).splitlines(keepends=True)
+    with tempfile.TemporaryDirectory() as folder:
+        tenth = Path(folder, whole.name)
+        tenth.write_bytes(gzip.compress(b"".join(lines[: len(lines) // 10]), 6))
+        load_whole, load_tenth = (_loader(network / "stations.csv", path) for path in (whole, tenth))
+        jobs = (partial(pd.read_csv, whole), load_whole, load_tenth)
+        turns = [[_seconds(job) for job in jobs] for _ in range(repeats)]
+        plain, ours, small = (min(times) for times in zip(*turns, strict=True))
+        return Reading(len(lines) - 1, plain, ours, ours / small, _peak(load_whole) / _peak(load_tenth))
+
+
+def _loader(stations: Path, observations: Path) -> Callable[[], object]:
+    return partial(load_inputs, Config.model_validate({"data": {"stations": stations, "observations": observations}}))
+
+
+def _seconds(job: Callable[[], object]) -> float:
+    start = time.process_time()
+    job()
+    return time.process_time() - start
+
+
+def _peak(job: Callable[[], object]) -> int:
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def main() -> int:
+    if "RAINCAST_REAL_DATA" not in os.environ:
+        print("Skipped: set RAINCAST_REAL_DATA to the folder that holds `netherlands`.")
+        return 0
+    found = measure(Path(os.environ["RAINCAST_REAL_DATA"], "netherlands"))
+    print(f"{found.rows:,} rows: pandas.read_csv {found.pandas_seconds:.2f} s, raincast {found.raincast_seconds:.2f} s")
+    print(f"Ratio {found.ratio:.2f} (target: at most {TARGET})")
+    print(f"Ten times the rows: {found.time_growth:.1f} times the time, {found.memory_growth:.1f} times the memory")
+    return int(found.ratio > TARGET)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,169 @@
+"""`raincast init`: a commented config for the user's files, or the sample data."""
+
+import glob
+import json
+import os
+import re
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from raincast.config import load_config
+from raincast.config.fields import spell_duration
+from raincast.errors import InputError, RaincastError
+from raincast.runtime.files import replacing
+
+if TYPE_CHECKING:
+    from raincast.inputs.survey import Survey
+
+PACKAGE = Path(__file__).parents[1]
+SAMPLES = (PACKAGE / "sample_data", PACKAGE.parent / "sample_data")  # in a wheel, and in a checkout
+TEMPLATE = """\
+# Paths are relative to this file. `raincast check` on it says how the data are read.
+data:
+  # The gauges: station, then lon,lat (degrees) or x,y (km); optionally name and altitude.
+  {stations}
+  # time (UTC, the end of each reading), station, precipitation (mm) and any other weather. Where a file
+  # leaves something unsaid, write {{path: FILE, timezone: Europe/Zurich, units: {{precipitation: in}}}}.
+  {observations}
+  # A weather model's forecasts: run, time, station and weather, or a NetCDF grid.
+  {nwp}
+  # Polygons for areal means.
+  {areas}
+  # Gauges whose observations are left out.
+  # exclude: [A1, B2]
+  step: {step}
+
+# The period to learn from. Default: all the data; about 90 days is enough to begin with.
+# train: {{start: 2024-03-01, end: 2024-05-30}}
+
+forecast:
+  steps: 8
+  members: 200
+  # Places without a gauge, listed like the stations.
+  {sites}
+  # Exit with code 4 when the newest observation is older than this.
+  # max_age: 6h
+
+output: runs
+"""
+
+
+@dataclass(frozen=True)
+class InitResult:
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
+
+
+def init(
+    folder: Path | str,
+    *,
+    sample: bool = False,
+    stations: Path | str | None = None,
+    observations: Sequence[Path | str] = (),
+    nwp: Sequence[Path | str] = (),
+    force: bool = False,
+) -> InitResult:
+    """Write `config.yaml` for the files given and those found in the folder. Only `force` replaces a file."""
+    folder = Path(folder)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder for the config.")
+    given = [Path(stations)] if stations else [], [*map(Path, observations)], [*map(Path, nwp)]
+    if sample and any(given):
+        raise InputError("--sample brings its own data. Leave it out to use your files.")
+    if sample:
+        return _copy_sample(folder, force)
+    config = folder / "config.yaml"
+    _require_room([config], force)
+    found = _find(folder, *given)
+    with replacing(config) as temporary:
+        temporary.write_text(_starter(found, folder), encoding="utf-8", errors="backslashreplace")
+    return InitResult((config,), (*found.notes, _verdict(config, found)))
+
+
+def _copy_sample(folder: Path, force: bool) -> InitResult:
+    origin = next((sample for sample in SAMPLES if (sample / "config.yaml").is_file()), None)
+    if origin is None:
+        raise RaincastError("The sample data are missing from this installation. Install raincast again.")
+    names = sorted(path.name for path in origin.iterdir() if path.is_file() and not path.name.startswith("."))
+    names.sort(key="config.yaml".__eq__)  # last, so that a config means a whole copy
+    _require_room([folder / name for name in reversed(names)], force)
+    for name in names:
+        with replacing(folder / name) as temporary:
+            shutil.copyfile(origin / name, temporary)
+    note = f"The data are simulated. Next: raincast fit {folder / 'config.yaml'}"
+    return InitResult(tuple(folder / name for name in names), (note,))
+
+
+def _require_room(targets: Sequence[Path], force: bool) -> None:
+    for target in targets:
+        if target.exists() and not force:
+            raise InputError(f"{target} exists already. Choose another folder, or pass --force to replace it.")
+
+
+def _find(folder: Path, stations: list[Path], observations: list[Path], nwp: list[Path]) -> "Survey":
+    from raincast.inputs.survey import lists_places, survey
+
+    found = survey(folder, [*stations, *observations, *nwp])
+    found.observations, found.nwp = observations or found.observations, nwp or found.nwp
+    found.stations = stations or found.stations
+    if not found.stations:
+        found.stations, found.sites = found.sites or [path for path in found.observations if lists_places(path)], []
+    return found
+
+
+def _starter(found: "Survey", folder: Path) -> str:
+    from raincast.inputs.survey import trial
+
+    def line(name: str, paths: list[Path], example: str, mark: str = "# ") -> str:
+        return f"{name}: {_spelled(paths, folder)}" if paths else f"{mark}{name}: {example}"
+
+    step, active = trial(found)
+    stations = line("stations", found.stations, "stations.csv", "# " if found.observations else "")
+    if active and len(found.stations) == 1:
+        stations = f"stations:\n    path: {_spelled(found.stations, folder)}\n    only: {_yaml(active)}"
+    return TEMPLATE.format(
+        stations=stations,
+        observations=line("observations", found.observations, "observations.csv", ""),
+        nwp=line("nwp", found.nwp, "nwp.csv"),
+        areas=line("areas", found.areas[:1], "catchments.geojson"),
+        sites=line("sites", found.sites, "villages.csv"),
+        step=spell_duration(step),
+    )
+
+
+def _spelled(paths: list[Path], folder: Path) -> str:
+    """YAML for these files: a glob if one names exactly them, so that later files are read too."""
+    first = paths[0]
+    patterns = [f"{glob.escape(prefix)}*{first.suffix}" for prefix in ("", *re.findall(r"^\D+", first.stem))]
+    exact = [pattern for pattern in patterns if len(paths) > 1 and set(first.parent.glob(pattern)) == set(paths)]
+    names = [_seen_from(folder, path) for path in ([first.parent / exact[0]] if exact else paths)]
+    return _yaml(names[0] if len(names) == 1 else names)
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    """Relative if the file is near, so that both can be moved together."""
+    absolute = path.parent.resolve() / path.name
+    near = absolute.is_relative_to(folder.resolve().parent)
+    return Path(os.path.relpath(absolute, folder.resolve()) if near else absolute).as_posix()
+
+
+def _yaml(value: str | list[str]) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _verdict(config: Path, found: "Survey") -> str:
+    from raincast.workflows.check import check
+
+    if not found.observations:
+        return f"No observations were found. Name your files in {config}, then run: raincast check {config}"
+    try:
+        result = check(load_config(config))
+    except InputError as error:
+        return f"{config} needs an edit before it works. {error}"
+    read = f"Read {len(result.gauges):,} gauges and {result.steps:,} steps."
+    if not found.stations:
+        return f"{read} Their coordinates are still needed: name a list with station,lon,lat as data.stations."
+    return f"{read} Next: raincast check {config}"
