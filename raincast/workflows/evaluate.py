@@ -2,11 +2,8 @@
 
 import hashlib
 import logging
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +17,7 @@ from raincast.outputs.tables import write_csv
 from raincast.outputs.tallies import load_tally, save_tally
 from raincast.records import Array, iso
 from raincast.runtime import memory
-from raincast.runtime.executors import Executor, open_executor
+from raincast.runtime.executors import open_executor
 from raincast.runtime.locks import exclusive
 from raincast.verification.bootstrap import assign_blocks
 from raincast.verification.cases import Cases
@@ -28,11 +25,11 @@ from raincast.verification.scores import neighbouring_pairs
 from raincast.verification.table import score_table
 from raincast.verification.tally import Scorer, Tally
 from raincast.version import VERSION
-from raincast.workflows.hindcasting import Experiment, Issuer
-from raincast.workflows.issuing import forecaster
+from raincast.workflows.fitting_many import Fits, Outcome
+from raincast.workflows.hindcasting import Experiment
 from raincast.workflows.loading import Inputs, load_inputs
-from raincast.workflows.schedule import Window, plan
-from raincast.workflows.training import PRELOAD, train
+from raincast.workflows.schedule import plan
+from raincast.workflows.training import PRELOAD
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +60,7 @@ def evaluate(
             _require_memory(experiment.layout, 1 if scheduler else executor.workers)
             for note in notes:
                 log.warning("%s", note)
-            fits = _Fits(config, inputs, executor)
+            fits = Fits(config, inputs, executor)
             outcomes = fits.make_all(experiment.windows)
             tallies = {name: _score(name, outcomes[name], fits, experiment) for name in config.models()}
         doubts = _unconverged(outcomes)
@@ -71,7 +68,7 @@ def evaluate(
             log.warning("%s", doubt)
         files, scores = _report(experiment, inputs, tallies, [*notes, *_lacking(tallies, experiment)], doubts)
         for name in config.models():
-            fits.tally_path(name).unlink(missing_ok=True)
+            _tally_path(fits, name).unlink(missing_ok=True)
     return EvaluationResult(files, not doubts, scores)
 
 
@@ -81,6 +78,8 @@ def _prepare(config: Config, inputs: Inputs, save_members: bool, verif: bool) ->
     issue_times = np.concatenate([window.issue_times for window in windows])
     weights = area_weights(network.stations.xy, list(network.areas.values()))
     cases, notes = _common_cases(Cases(inputs.observations, inputs.nwp, weights, steps), issue_times)
+    if inputs.nwp is not None and not inputs.nwp.has_runs:
+        notes.append("data.nwp has no `run` column, so it counts as known in advance, which flatters the scores.")
     pairs = neighbouring_pairs(network.stations.xy, steps)
     experiment = Experiment(
         layout=Layout(config, issue_times, network.stations, network.sites, tuple(network.areas)),
@@ -122,55 +121,13 @@ def _require_memory(layout: Layout, workers: int) -> None:
     )
 
 
-@dataclass(frozen=True)
-class _Outcome:
-    """What is remembered of a fit. The draws stay on disk until they are needed."""
-
-    end: np.datetime64
-    converged: bool
-    fingerprint: str
+def _tally_path(fits: Fits, name: str) -> Path:
+    return fits.folder / f"{name}.scores.npz"
 
 
-@dataclass(frozen=True)
-class _Fits:
-    config: Config
-    inputs: Inputs
-    executor: Executor
-
-    def make_all(self, windows: Sequence[Window]) -> dict[str, list[_Outcome]]:
-        """Fit enough models and windows at once to keep every worker busy with their chains."""
-        names = self.config.models()
-        if self.executor.workers == 1:
-            return {name: [self._outcome(name, window) for window in windows] for name in names}
-        threads = ThreadPoolExecutor(1 + -(-self.executor.workers // self.config.sampler.chains))
-        try:
-            futures = {name: [threads.submit(self._outcome, name, window) for window in windows] for name in names}
-            for future in as_completed(future for name in names for future in futures[name]):
-                future.result()  # the first failure ends the experiment
-            return {name: [future.result() for future in futures[name]] for name in names}
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)  # running fits end when their executor closes
-
-    def forecaster(self, name: str, window: Window) -> Issuer:
-        config = self.config.model_copy(update={"model": self.config.models()[name]})
-        return forecaster(config, self._posterior(name, window), self.inputs.network)
-
-    def tally_path(self, name: str) -> Path:
-        return self.config.output / "fits" / f"{name}.scores.npz"
-
-    def _outcome(self, name: str, window: Window) -> _Outcome:
-        posterior = self._posterior(name, window)
-        return _Outcome(window.end, posterior.converged, posterior.fingerprint)
-
-    def _posterior(self, name: str, window: Window) -> Any:
-        store = self.config.output / "fits" / f"{name}-{window.end.item():%Y%m%dT%H%MZ}.nc"
-        model = self.config.models()[name]
-        return train(self.config, model, self.inputs, window.start, window.end, self.executor, store=store)
-
-
-def _score(name: str, outcomes: list[_Outcome], fits: _Fits, experiment: Experiment) -> Tally:
+def _score(name: str, outcomes: list[Outcome], fits: Fits, experiment: Experiment) -> Tally:
     """A model's sums: those that an interrupted run of the same experiment left, or new ones."""
-    key, path = _key(outcomes, fits, experiment), fits.tally_path(name)
+    key, path = _key(outcomes, fits, experiment), _tally_path(fits, name)
     tally = load_tally(key, path)
     if tally is not None and all(file.exists() for file in experiment.files(name, fitted=True).values()):
         log.info("Keeping the forecasts of %s from the interrupted run.", name)
@@ -181,7 +138,7 @@ def _score(name: str, outcomes: list[_Outcome], fits: _Fits, experiment: Experim
     return tally
 
 
-def _key(outcomes: list[_Outcome], fits: _Fits, experiment: Experiment) -> str:
+def _key(outcomes: list[Outcome], fits: Fits, experiment: Experiment) -> str:
     """A digest of everything that a model's forecasts and scores depend on."""
     observations, nwp, network = fits.inputs.observations, fits.inputs.nwp, fits.inputs.network
     settings = VERSION, fits.config.model_dump_json(), outcomes, experiment.save_members, experiment.verif
@@ -195,7 +152,7 @@ def _key(outcomes: list[_Outcome], fits: _Fits, experiment: Experiment) -> str:
     return digest.hexdigest()
 
 
-def _unconverged(outcomes: dict[str, list[_Outcome]]) -> list[str]:
+def _unconverged(outcomes: dict[str, list[Outcome]]) -> list[str]:
     failed = {name: [iso(fit.end) for fit in fits if not fit.converged] for name, fits in outcomes.items()}
     return [
         f"{len(ends)} of {len(outcomes[name])} fits of {name} did not converge (the first was trained up to "

@@ -8,11 +8,9 @@ import numpy as np
 
 from raincast.config import Config
 from raincast.errors import InputError
-from raincast.records import Array, Observations, iso
+from raincast.records import Array, Observations, iso, on_step
 
 log = logging.getLogger(__name__)
-
-EPOCH = np.datetime64(0, "s")
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ def plan(config: Config, observations: Observations) -> list[Window]:
     reported = observations.times[np.isfinite(observations.rain).any(1)]
     if not len(reported):
         raise InputError("data.observations: no gauge has a usable value. `raincast check` says how they were read.")
-    first, last = observations.times[0] - step, reported[-1]
+    first, last = reported[0] - step, reported[-1]
     train_start, train_end, start, end = _periods(config, first, last, step)
     every = np.timedelta64(config.evaluate.every or config.data.step, "s")
     horizon = config.forecast.steps * step
@@ -57,14 +55,14 @@ def _periods(
 ) -> tuple[np.datetime64, ...]:
     """The start and end of training and of testing, on steps."""
 
-    def on_step(time: datetime | None, default: np.datetime64) -> np.datetime64:
-        return default if time is None else EPOCH + (np.datetime64(time, "s") - EPOCH) // step * step
+    def given(time: datetime | None, default: np.datetime64) -> np.datetime64:
+        return default if time is None else on_step(time, step)
 
-    train_start, end = on_step(config.train.start, first), on_step(config.evaluate.end, last)
+    train_start, end = given(config.train.start, first), given(config.evaluate.end, last)
     until = min(end, last)
     last_quarter = until - (until - max(train_start, first)) // step // 4 * step
-    start = on_step(config.evaluate.start, on_step(config.train.end, last_quarter))
-    train_end = on_step(config.train.end, start)
+    start = given(config.evaluate.start, given(config.train.end, last_quarter))
+    train_end = given(config.train.end, start)
     if start < train_end:
         raise InputError(
             f"evaluate.start is {iso(start)}, before train.end, {iso(train_end)}. A forecast may not be scored on, or "
