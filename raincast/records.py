@@ -5,6 +5,7 @@ Times are `datetime64[s]` in UTC and mark the end of a step. Missing values are 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,12 @@ ALWAYS = np.datetime64("0001-01-01T00:00:00", "s")
 def iso(time: np.datetime64) -> str:
     """Spell a time as files and messages do: 2017-10-16T12:00:00Z."""
     return f"{np.datetime_as_string(time, unit='s')}Z"
+
+
+def on_step(time: datetime | np.datetime64, step: np.timedelta64) -> np.datetime64:
+    """The end of the last step that is complete by `time`."""
+    moment = np.datetime64(time, "s")
+    return moment - (moment - np.datetime64(0, "s")) % step
 
 
 def pick(table: Array, index: Array, axis: int = 0) -> Array:
@@ -59,6 +66,22 @@ class Places:
             lonlat=None if self.lonlat is None else self.lonlat[index],
             columns={name: values[index] for name, values in self.columns.items()},
         )
+
+
+def join(*parts: Places) -> Places:
+    """One list after another. A column is NaN where a list lacks it; `lonlat` is kept if all have it."""
+    parts = tuple(part for part in parts if len(part)) or parts[:1]
+    lonlat = [part.lonlat for part in parts if part.lonlat is not None]
+    return Places(
+        tuple(id_ for part in parts for id_ in part.ids),
+        tuple(name for part in parts for name in part.names),
+        np.vstack([part.xy for part in parts]),
+        np.vstack(lonlat) if len(lonlat) == len(parts) else None,
+        {
+            name: np.concatenate([part.columns.get(name, np.full(len(part), np.nan)) for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part.columns)
+        },
+    )
 
 
 @dataclass(frozen=True)

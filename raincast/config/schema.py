@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from raincast.config.data import Data, Sources
 from raincast.config.fields import ConfigPath, Duration, Section, Time, spell_duration, wrong_at, wrong_below
-from raincast.config.model import Model, Sampler
+from raincast.config.model import Model, Sampler, Simulate
 from raincast.limits import MAX_HORIZON, MAX_MEMBERS, MAX_SITES
 
 BASELINES = ("climatology", "persistence", "nwp")
@@ -89,6 +89,7 @@ class Config(Section):
     sampler: Sampler = Sampler()
     forecast: Forecast = Forecast()
     evaluate: Evaluate = Evaluate()
+    simulate: Simulate = Simulate()
     output: ConfigPath = Field(Path("runs"), validate_default=True, description="The output folder.")
 
     def models(self) -> dict[str, Model]:

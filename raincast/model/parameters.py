@@ -44,6 +44,9 @@ LAM, TAU2, SIGMA2, RHO0, PHI, GAIN, MEMORY, RHO1, C, ALPHA, STRETCH, SHEAR, U, T
 SCALARS = ("lambda", *Parameters._fields[1:BETA])
 """The names that users see."""
 
+SUPPORT = dict.fromkeys(("lambda", "tau2", "sigma2", "rho0", "rho1", "c", "df"), (0.0, np.inf))
+SUPPORT |= dict.fromkeys(("gain", "memory"), (0.0, 1.0))
+
 UNITS = {
     "rho0": "km",
     "rho1": "km",

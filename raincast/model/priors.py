@@ -38,6 +38,16 @@ class Prior(NamedTuple):
             result = result + (self.complement * np.log1p(-v) if self.complement else 0)
         return np.where((v > self.low) & (v < self.high), result, -np.inf)
 
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """At most `count` draws, and none from a flat prior."""
+        if self.precision:
+            draws = rng.normal(self.centre, self.precision**-0.5, count)
+        elif self.rate:
+            draws = rng.gamma(self.power + 1, 1 / self.rate, count)
+        else:
+            draws = rng.beta(self.power + 1, self.complement + 1, count) if self.complement else np.empty(0)
+        return draws[(draws > self.low) & (draws < self.high)]
+
 
 def gamma(mean: float, variance: float) -> Prior:
     return Prior(low=0.0, power=mean**2 / variance - 1, rate=mean / variance)
@@ -92,9 +102,10 @@ class Priors:
         assert isinstance(found, Prior)
         return found
 
-    def fixing(self, parameters: Parameters) -> "Priors":
-        """The same model with nothing left to sample."""
-        return Priors(dict(zip(names(self.terms), parameters.vector().tolist(), strict=True)), self.terms)
+    @classmethod
+    def fixed_at(cls, p: Parameters) -> "Priors":
+        """Nothing is left to sample."""
+        return cls(dict(zip(names(len(p.beta)), p.vector().tolist(), strict=True)), len(p.beta))
 
     def unconstrain(self, vector: Array) -> Array:
         """The inverse of `constrain`. A value outside its support moves just inside."""

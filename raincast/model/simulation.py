@@ -24,9 +24,12 @@ def to_rain(latent: Array, lam: Array | float, threshold: float) -> Array:
     return np.where(amount > threshold, amount, 0.0)
 
 
-def as_measured(rain: Array, threshold: float) -> Array:
-    """A gauge reports its resolution, twice the threshold, for any wet amount below that."""
-    return np.where(rain > 0, np.maximum(rain, 2 * threshold), 0.0)
+def gauge_rain(latent: Array, lam: Array | float, threshold: float, step: np.timedelta64) -> Array:
+    """`to_rain` as a gauge could report it: at least one tip when wet, and never above the world record."""
+    record = 422 * (step / np.timedelta64(1, "h")) ** 0.475  # mm; the envelope of Jennings (1950)
+    with np.errstate(over="ignore"):
+        rain = to_rain(latent, lam, threshold)
+    return np.where(rain > 0, np.clip(rain, 2 * threshold, record), 0.0)
 
 
 def draw_scales(structure: Structure, p: Parameters, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

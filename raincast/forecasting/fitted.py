@@ -1,0 +1,57 @@
+"""A fitted model: all that a forecast needs from its training period."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from raincast.forecasting.calibration import Calibration
+from raincast.model.kernel import spectral_radius
+from raincast.model.parameters import Parameters
+from raincast.model.regressors import Regressors
+from raincast.model.structure import Layout, Structure
+from raincast.records import Array, Places
+
+
+@dataclass(frozen=True)
+class Fitted:
+    structure: Structure
+    nodes: Places  # the gauges, then the extra sites
+    gauges: int
+    areas: Array  # (node,) km2
+    step: np.timedelta64
+    regressors: Regressors
+    draws: Array  # (chain, draw, entry of Parameters.vector)
+    run_interval: np.timedelta64  # the usual time between the weather model's runs; 0 without runs
+    calibration: Calibration | None = None
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.nodes.xy, self.areas)
+
+    @property
+    def gauge_ids(self) -> tuple[str, ...]:
+        return self.nodes.ids[: self.gauges]
+
+    def thinned(self, count: int) -> list[Parameters]:
+        """Draws spaced evenly through all chains."""
+        draws = self.draws.reshape(-1, self.draws.shape[-1])
+        return [Parameters.from_vector(draws[int((k + 0.5) * len(draws) / count)]) for k in range(count)]
+
+    @cached_property
+    def central(self) -> Parameters:
+        """The draw nearest to the median. The medians themselves need not go together, as when alpha is folded."""
+        draws = self.draws.reshape(-1, self.draws.shape[-1])
+        apart = np.abs(draws - np.median(draws, axis=0)) / (draws.std(axis=0) + 1e-300)
+        return Parameters.from_vector(draws[apart.sum(axis=1).argmin()])
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """Of the propagator at the central draw, under the training period's mean wind."""
+        return spectral_radius(self.structure, self.layout, self.central, self.regressors.usual_wind)
+
+    @property
+    def memory(self) -> int:
+        """Steps after which the field has all but forgotten its state."""
+        return int(np.clip(3 / -math.log(np.clip(self.spectral_radius, 0.1, 0.99)), 16, 56))

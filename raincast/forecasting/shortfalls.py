@@ -1,0 +1,55 @@
+"""What a forecast had to do without, in sentences."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from raincast.forecasting.coverage import Coverage
+from raincast.forecasting.fitted import Fitted
+from raincast.model.regressors import Knowledge
+from raincast.records import iso
+
+
+def shortfalls(fitted: Fitted, coverage: Coverage, known: Knowledge) -> tuple[str, ...]:
+    """`known` runs from before the issue time, which is the last of its `by`, to the end of the horizon."""
+    now = int(np.searchsorted(known.observations.times, known.by[-1]))
+    return (*changes(fitted, coverage), *_silence(coverage, known, now), *_weather(fitted, known, now))
+
+
+def _some(ids: Sequence[str]) -> str:
+    return ", ".join(ids[:12]) + (f" and {len(ids) - 12} more" if len(ids) > 12 else "")
+
+
+def changes(fitted: Fitted, coverage: Coverage) -> Iterator[str]:
+    """How the list of gauges differs from the fit's."""
+    listed, familiar = set(coverage.stations.ids), set(coverage.known)
+    if new := [name for name in coverage.stations.ids if name not in familiar]:
+        yield f"New or moved since the fit, so treated as places without a gauge until the next one: {_some(new)}."
+    if gone := [name for name in fitted.gauge_ids if name not in listed]:
+        yield f"Gone from the station list since the fit: {_some(gone)}."
+
+
+def _silence(coverage: Coverage, known: Knowledge, now: int) -> Iterator[str]:
+    gauges = known.observations.at(coverage.known)
+    silent = [name for name, value in zip(gauges.ids, gauges.rain[now], strict=True) if np.isnan(value)]
+    if len(silent) == len(gauges.ids):
+        yield f"No gauge has a reading for the step to {iso(gauges.times[now])}."
+    elif silent:
+        yield f"No reading for the last step from {len(silent)} of {len(gauges.ids)} gauges: {_some(silent)}."
+
+
+def _weather(fitted: Fitted, known: Knowledge, now: int) -> Iterator[str]:
+    regressors, steps = fitted.regressors, len(known.by) - now - 1
+    if regressors.wind != "none":
+        blank = np.isnan(known.wind(regressors.wind)[:, 0])
+        if regressors.wind == "observed" and blank[now]:
+            yield "No observed wind for the last step; it was extrapolated."
+        elif regressors.wind == "nwp" and (count := blank[now + 1 :].sum()):
+            yield f"No wind from the weather model for {count} of {steps} steps; it was extrapolated."
+    for term in regressors.terms:
+        if count := np.isnan(known.column(term)[now + 1 :, 0]).sum():
+            yield f"No {term} for {count} of {steps} steps; its training mean stands in."
+    if fitted.run_interval and known.nwp is not None:
+        usable = known.nwp.usable[(known.nwp.times > known.by[-1]) & (known.nwp.usable <= known.by[-1])]
+        if len(usable) and known.by[-1] - usable.max() >= fitted.run_interval:
+            yield f"The newest weather-model run is missing; the one usable from {iso(usable.max())} serves."

@@ -1,0 +1,112 @@
+"""Running the chains side by side, in legs, until they have converged."""
+
+import importlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from raincast.model.parameters import names
+from raincast.model.structure import Problem
+from raincast.records import Array
+from raincast.runtime.executors import Executor
+from raincast.runtime.progress import progress
+from raincast.sampling.convergence import LARGEST_RHAT, bulk_ess, rhat
+from raincast.sampling.legs import Leg, State
+
+SAMPLERS = {"auto": "raincast.sampling.hmc", "gibbs": "raincast.sampling.gibbs"}
+MAX_DRAWS = {"auto": 8_000, "gibbs": 200_000}
+CELLS_PER_LEG = 3e6  # iterations times cells: a second or two
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: str = "auto"
+    chains: int = 4
+    seed: int = 1
+    ess: int = 400
+    max_draws: int | None = None
+    warmup: int | None = None
+    draws: int | None = None
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """All that the rest of a run depends on."""
+
+    iteration: int
+    target: int  # draws per chain at which convergence is next judged
+    states: tuple[State, ...]
+    draws: Array  # (chain, draw, entry of Parameters.vector), after the warm-up
+
+
+class Chains(NamedTuple):
+    draws: Array  # (chain, draw, entry of Parameters.vector)
+    ess: Array  # (entry,) NaN where not sampled
+    rhat: Array
+    converged: bool
+
+
+def _run_leg(task: tuple[str, Problem, State, Leg]) -> tuple[State, Array]:
+    return importlib.import_module(SAMPLERS[task[0]]).run(*task[1:])
+
+
+def judge(draws: Array, free: Array, ess: int) -> Chains:
+    sizes, rhats = np.full((2, draws.shape[2]), np.nan)
+    for k in free:
+        sizes[k], rhats[k] = bulk_ess(draws[..., k]), rhat(draws[..., k])
+    return Chains(draws, sizes, rhats, bool((sizes[free] >= ess).all() and (rhats[free] <= LARGEST_RHAT).all()))
+
+
+def sample(
+    problem: Problem,
+    plan: Plan,
+    executor: Executor,
+    label: str = "Sampling",
+    saved: Checkpoint | None = None,
+    save: Callable[[Checkpoint], None] = lambda checkpoint: None,
+) -> Chains:
+    """The same draws, wherever the chains run and however often the run is resumed from what `save` received."""
+    warmup = importlib.import_module(SAMPLERS[plan.method]).WARMUP if plan.warmup is None else plan.warmup
+    limit, free = plan.draws or plan.max_draws or MAX_DRAWS[plan.method], problem.priors.free
+    first = plan.draws or min(max(3 * plan.ess // plan.chains, 100), limit)
+    nothing = np.empty((plan.chains, 0, len(problem.priors.resting)))
+    at, detail = saved or Checkpoint(0, first, ({},) * plan.chains, nothing), ""
+    with progress(label, warmup + (plan.draws or 3 * at.target)) as update:
+        while True:
+            while at.iteration < warmup + at.target:
+                at = _advance(problem, plan, executor, at, warmup)
+                save(at)
+                update(at.iteration, None, "warming up" if at.iteration <= warmup else detail)
+            chains = judge(at.draws, free, plan.ess)
+            if chains.converged or plan.draws:
+                return chains
+            if np.nanmax(chains.rhat) > LARGEST_RHAT and np.nanmin(chains.ess) > 0:
+                later = judge(at.draws[:, at.target // 4 :], free, plan.ess)  # in case the warm-up was too short
+                if later.converged:
+                    return later
+            needed = at.target * _shortfall(chains, plan.ess)
+            if at.target >= limit or (at.target >= limit / 4 and needed > 5 * limit):
+                return chains
+            at = replace(at, target=min(math.ceil(np.clip(needed, 1.1 * at.target, 1.6 * at.target)), limit))
+            detail = f"ESS {np.nanmin(chains.ess):.0f} ({names(problem.priors.terms)[np.nanargmin(chains.ess)]})"
+            update(at.iteration, warmup + min(max(1.1 * needed, at.target), limit), detail)
+
+
+def _shortfall(chains: Chains, ess: int) -> float:
+    """By what factor the run is too short for its effective sample size."""
+    return ess / max(float(np.nanmin(chains.ess)), 1.0)
+
+
+def _advance(problem: Problem, plan: Plan, executor: Executor, at: Checkpoint, warmup: int) -> Checkpoint:
+    cells = problem.panel.rain.size * (1 + len(problem.layout) / 100)
+    last = min(at.iteration + int(np.clip(CELLS_PER_LEG / cells, 8, 200)), warmup + at.target)
+    tasks = [
+        (plan.method, problem, state, Leg(plan.seed, chain, at.iteration, last, warmup))
+        for chain, state in enumerate(at.states)
+    ]
+    states, draws = zip(*executor.map(_run_leg, tasks), strict=True)
+    kept = np.array(draws)[:, max(warmup - at.iteration, 0) :]
+    return Checkpoint(last, at.target, states, np.concatenate([at.draws, kept], axis=1))

@@ -1,0 +1,70 @@
+"""What is said and shown about a fit."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from raincast.model.kernel import drift, whitening
+from raincast.model.parameters import names
+from raincast.model.simulation import gauge_rain, simulate
+from raincast.outputs.fit_report import FitReport, KernelShape
+from raincast.outputs.posterior import Posterior
+from raincast.records import iso
+from raincast.sampling.summary import ParameterSummary, labelled
+from raincast.workflows.training import Job
+
+REPLICATES, LONGEST = 6, 3000  # free runs to set beside the observations, and their steps
+
+
+def describe(posterior: Posterior) -> tuple[str, ...]:
+    """Which inputs the model uses."""
+    fitted, threshold = posterior.fitted, posterior.fitted.structure.threshold
+    period = f"{iso(posterior.start)} to {iso(posterior.end)}"
+    notes = [
+        f"Preset {posterior.settings['preset']}, {fitted.gauges} gauges, {period}.",
+        f"Covariates: {', '.join(fitted.regressors.terms) or 'none'}. Wind: {fitted.regressors.wind}.",
+    ]
+    if threshold:
+        notes.append(f"Gauge resolution: {2 * threshold:.3g} mm.")
+    if fitted.calibration:
+        notes.append(f"Calibrated on: {', '.join(fitted.calibration.inputs)}.")
+    return tuple(notes)
+
+
+def report(
+    job: Job,
+    posterior: Posterior,
+    parameters: Sequence[ParameterSummary],
+    notes: Sequence[str],
+    folder: Path,
+    name: str,
+) -> tuple[Path, ...]:
+    from raincast.outputs.fit_page import write_fit_page
+
+    fitted, problem, rng = posterior.fitted, job.problem, np.random.default_rng(job.config.sampler.seed)
+    panel, priors, kernel = problem.panel, problem.priors, None
+    if fitted.structure.dynamics == "convolution":
+        matrix = whitening(fitted.central)
+        kernel = KernelShape(matrix.T @ matrix, drift(fitted.central, fitted.regressors.usual_wind))
+    simulated = []
+    for p in fitted.thinned(REPLICATES):
+        run = simulate(fitted.structure, fitted.layout, p, panel.design[-LONGEST:], panel.wind[-LONGEST:], rng)
+        simulated.append(gauge_rain(run.latent[:, : fitted.gauges], p.lam, fitted.structure.threshold, fitted.step))
+    sampled = {label: k for label, k in labelled(priors, fitted.regressors.terms).items() if k in priors.free}
+    before = {label: priors.prior(names(priors.terms)[k]).draw(20_000, rng) for label, k in sampled.items()}
+    contents = FitReport(
+        description=" ".join(describe(posterior)),
+        converged=posterior.converged,
+        ess_target=job.config.sampler.ess,
+        parameters=parameters,
+        draws={label: fitted.draws[..., k] for label, k in sampled.items()},
+        prior_draws={label: draws for label, draws in before.items() if len(draws)},
+        spectral_radius=fitted.spectral_radius,
+        stations=fitted.nodes.take(np.arange(fitted.gauges)),
+        kernel=kernel,
+        observed=panel.rain[-LONGEST:, : fitted.gauges],
+        simulated=np.array(simulated),
+        notes=notes,
+    )
+    return tuple(write_fit_page(contents, folder, name))

@@ -1,0 +1,69 @@
+"""`raincast forecast`: the next steps, from a posterior and the recent inputs."""
+
+import logging
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from raincast.config import Config
+from raincast.config.fields import parse_time, spell_duration
+from raincast.errors import InputError, StaleError
+from raincast.outputs.forecast_files import write_forecast
+from raincast.records import Observations, iso
+from raincast.runtime.locks import exclusive
+from raincast.workflows.issuing import aligned, forecaster, open_posterior
+from raincast.workflows.loading import load_inputs
+
+log = logging.getLogger(__name__)
+
+SHOWN = 16  # steps of observations on the page
+
+
+@dataclass(frozen=True)
+class ForecastResult:
+    files: tuple[Path, ...]
+    issue_time: datetime  # naive, UTC
+    members: int
+    lacking: tuple[str, ...]  # what the forecast had to do without
+    table: pd.DataFrame  # as in the CSV file
+
+
+def forecast(
+    config: Config, *, issue_time: datetime | str | None = None, posterior: Path | None = None, report: bool = True
+) -> ForecastResult:
+    """Forecast from `issue_time` (default: the end of the last step observed). `report` adds the HTML page."""
+    step = np.timedelta64(config.data.step, "s")
+    asked = None if issue_time is None else aligned(np.datetime64(parse_time(issue_time), "s"), step, "--issue-time")
+    with exclusive(config.output, "forecast"):
+        stored = open_posterior(config, posterior)
+        inputs = load_inputs(config, stored.projection, until=asked, tolerant=True)
+        newest = _newest(config, inputs.observations, asked)
+        time = newest if asked is None else asked
+        ensemble = forecaster(config, stored, inputs.network).issue(inputs.observations, inputs.nwp, time)
+        if time < stored.end:
+            late = f"The posterior was trained up to {iso(stored.end)}, after the issue time: this is no fair test."
+            ensemble = replace(ensemble, lacking=(*ensemble.lacking, late))
+        for sentence in (*inputs.findings, *ensemble.lacking):
+            log.warning("%s", sentence)
+        recent = inputs.observations.between(time - SHOWN * step, time)
+        files, table = write_forecast(ensemble, config, config.output, recent, inputs.network, report)
+    return ForecastResult(files, time.item(), config.forecast.members, ensemble.lacking, table)
+
+
+def _newest(config: Config, observations: Observations, asked: np.datetime64 | None) -> np.datetime64:
+    """The end of the last step with a reading, if that is recent enough."""
+    reported = observations.times[np.isfinite(observations.rain).any(axis=1)]
+    if not len(reported):
+        by = "" if asked is None else f" by {iso(asked)}"
+        raise InputError(f"data.observations: no gauge has a usable value{by}. `raincast check` shows what they cover.")
+    now = np.datetime64(datetime.now(UTC).replace(tzinfo=None), "s") if asked is None else asked
+    limit, age = config.forecast.max_age, (now - reported[-1]).item()
+    if limit is not None and age > limit:
+        raise StaleError(
+            f"the newest observation is from {iso(reported[-1])}, {age.total_seconds() / 3600:,.1f} hours before "
+            f"{iso(now)}, and forecast.max_age is {spell_duration(limit)}. Check what delivers data.observations."
+        )
+    return reported[-1]

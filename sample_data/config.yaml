@@ -1,0 +1,15 @@
+# Simulated data: 26 gauges and 968 steps of 3 hours. See README.md in this folder.
+data:
+  stations: stations.csv          # station, x, y (km), altitude, area
+  observations: observations.csv  # time, station, precipitation (mm)
+  nwp: nwp.csv.gz                 # optional: a weather model's daily runs
+  areas: catchments.geojson       # optional: polygons for areal means
+train:
+  end: 2009-03-01                 # 720 steps; `raincast evaluate` scores the 248 after them
+model:
+  preset: auto                    # or the paper's convar, sar, noar
+  covariates: [nwp.temperature, nwp.dew_point, nwp.specific_humidity, sqrt(nwp.precipitation)]
+forecast:
+  steps: 8
+  members: 200
+output: runs
