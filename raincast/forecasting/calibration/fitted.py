@@ -14,7 +14,7 @@ from raincast.forecasting.calibration.spatial import Neighbourhood
 from raincast.forecasting.calibration.terms import TERMS, WEATHER
 from raincast.records import Array, Observations, Places, WeatherModel
 
-_SETTING = ("power", "threshold", "late_share", "wetness", "nwp_bias")
+_SETTING = ("power", "threshold", "wet_amount", "late_share", "wetness", "nwp_bias")
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,8 @@ class Calibration:
             power=float(arrays["power"][0]),
             threshold=float(arrays["threshold"][0]),
             normals={name: Normal(arrays[f"{name}_level"], arrays[f"{name}_cycle"]) for name in names},
-            drift=Drift(arrays["drift_steady"], arrays["drift_turn"], float(arrays["drift_width"][0])),
+            drift=Drift(*(np.squeeze(arrays[f"drift_{field.name}"])[()] for field in fields(Drift))),
+            wet_amount=float(arrays["wet_amount"][0]),
             late_share=float(arrays["late_share"][0]),
             wetness=arrays["wetness"],
             nwp_bias=arrays["nwp_bias"],

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -43,10 +44,7 @@ def fit_calibration(
     setting = _learn_setting(_usable(terms, observations, nwp), power, threshold, observations, nwp, network)
     situation = Situation(setting, network, observations, issues, nwp, observations.ids)
     if {"upstream", "pressure"} & set(setting.terms):
-        after = np.sqrt(_outcomes(situation, 1))
-        before = np.sqrt(situation.newest_rain) + 0.3 * np.sqrt(situation.rain)
-        setting = replace(setting, drift=fit_drift(network, before, after, situation.wind))
-        situation = replace(situation, setting=setting)
+        situation = _learn_drift(situation)
     plain, guided = {}, {}
     for lead in range(1, mean.shape[1] + 1):
         predictors = situation.predictors(lead, mean[issues, lead - 1], spread[issues, lead - 1])
@@ -59,7 +57,7 @@ def fit_calibration(
             covered = np.where(np.isnan(extra[0].values), np.nan, rain)
             if (regression := _fit_step(situation, lead, predictors + extra, covered)) is not None:
                 guided[lead] = regression
-    return Calibration(setting, observations.step, _ceiling(observations), plain, guided)
+    return Calibration(situation.setting, observations.step, _ceiling(observations), plain, guided)
 
 
 def _usable(terms: Collection[str] | None, observations: Observations, nwp: WeatherModel | None) -> tuple[str, ...]:
@@ -71,6 +69,7 @@ def _usable(terms: Collection[str] | None, observations: Observations, nwp: Weat
         return table is not None and bool(np.isfinite(table).any(1).mean() >= 0.2)
 
     has = {term: all(present(observations.weather.get(name)) for name in names) for term, names in WEATHER.items()}
+    has["motion"] = "upstream" in wanted
     has["wind"] &= "upstream" in wanted
     has["late_rain"] = present(observations.late_rain)
     has["nwp"] = nwp is not None and "precipitation" in nwp.values
@@ -104,7 +103,22 @@ def _learn_setting(
         nwp_bias = relative_wetness(np.sqrt(rain), np.sqrt(forecast), 20 * day) ** 2
     roots = np.sqrt(rain)
     wetness = relative_wetness(roots, np.broadcast_to(known_mean(roots, 1)[:, None], rain.shape), 10 * day)
-    return Setting(terms, float(power), float(threshold), normals, Drift.still(network), late_share, wetness, nwp_bias)
+    wet_amount, drift = float(rain[rain > 0].mean()) if (rain > 0).any() else 1.0, Drift.still(network)
+    return Setting(terms, float(power), float(threshold), normals, drift, wet_amount, late_share, wetness, nwp_bias)
+
+
+def _learn_drift(situation: Situation) -> Situation:
+    """Motion is measured from the usual course, so a fit without it comes first."""
+
+    def having(drift: Drift) -> Situation:
+        return replace(situation, setting=replace(situation.setting, drift=drift))
+
+    before = np.sqrt(situation.newest_rain) + 0.3 * np.sqrt(situation.rain)
+    fit = partial(fit_drift, situation.network, before, np.sqrt(_outcomes(situation, 1)), situation.wind)
+    drift = fit(np.zeros_like(situation.wind))
+    if "motion" in situation.setting.terms:
+        drift = replace(fit(having(replace(drift, course=drift.steady)).motion), course=drift.steady)
+    return having(drift)
 
 
 def _outcomes(situation: Situation, lead: int) -> Array:

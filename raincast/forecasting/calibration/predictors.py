@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raincast.forecasting.calibration.drift import Drift
+from raincast.forecasting.calibration.drift import Drift, pattern_motion
 from raincast.forecasting.calibration.normals import DAY, Normal
 from raincast.forecasting.calibration.spatial import Neighbourhood, known_mean
 from raincast.records import Array, Observations, WeatherModel, pick
 
 TENDENCY = np.timedelta64(3, "h")
+TRACKED_STEPS = 4
 
 
 class Predictor(NamedTuple):
@@ -36,6 +37,7 @@ class Setting:
     threshold: float  # mm
     normals: Mapping[str, Normal]  # by weather column
     drift: Drift
+    wet_amount: float  # mm, the mean of a wet step
     late_share: float  # of a step's rain
     wetness: Array  # (gauge,) relative to the network
     nwp_bias: Array  # (gauge,) observed over forecast rain, relative to the network
@@ -47,7 +49,7 @@ def steps_in(span: np.timedelta64, step: np.timedelta64) -> int:
 
 def lookback(step: np.timedelta64) -> int:
     """How many steps up to the issue time the predictors read."""
-    return steps_in(DAY, step) + 1
+    return max(steps_in(DAY, step), TRACKED_STEPS) + 1
 
 
 def weather(values: Array, penalty: float = 1.0) -> Predictor:
@@ -95,16 +97,22 @@ class Situation:
         bias = network.at_places(self.setting.nwp_bias[None])
         before = everywhere(lead - 1)
         error = network.filled(np.sqrt(self.rain) - np.sqrt(everywhere(0)[:, :gauges]))
-        own = [np.sqrt(rain), (rain * bias) ** 0.25]
+
+        def near(field: Array) -> Array:
+            return network.around(field[:, :gauges], 1.5 * network.spacing)
+
         beside = [
-            np.sqrt(network.around(rain[:, :gauges], 1.5 * network.spacing) * bias),
-            np.sqrt(network.around(rain[:, :gauges], 1.7 * network.middle_range)),
-            np.sqrt(np.where(np.isnan(before), rain, before)),
+            near(rain) * bias,
+            network.around(rain[:, :gauges], 1.7 * network.middle_range),
+            np.where(np.isnan(before), rain, before),
+            near((np.sqrt(rain) - near(np.sqrt(rain))) ** 2),  # Patchy rain is less surely placed.
         ]
         return [
-            *(Predictor(values, 0.05, fades=False, limit=30.0) for values in own),
-            *(Predictor(values, 0.2, fades=False, limit=30.0) for values in beside),
-            Predictor(network.around(error, 1.5 * network.spacing)),
+            Predictor(np.sqrt(rain), 0.1, fades=False, limit=30.0),
+            Predictor(np.sqrt(rain * bias), 0.1, fades=False, limit=30.0),
+            *(Predictor(np.sqrt(values), 0.3, fades=False, limit=30.0) for values in beside),
+            Predictor(network.at_places(error), 0.3),
+            Predictor(near(error), 0.3),
         ]
 
     @cached_property
@@ -123,6 +131,27 @@ class Situation:
         if "wind" not in self.setting.terms:
             return np.zeros((len(self.issues), 2))
         return np.nan_to_num(np.stack([known_mean(self.departure(name), 1) for name in ("wind_u", "wind_v")], 1))
+
+    @cached_property
+    def motion(self) -> Array:
+        """(issue, 2): from each recent step to the next, and from the start of each to its end."""
+        if "motion" not in self.setting.terms:
+            return np.zeros((len(self.issues), 2))
+        backs, course = range(TRACKED_STEPS + 1), self.setting.drift.course
+        rain = np.stack([self.network.filled(self._past(self.observations.rain, back)) for back in backs])
+
+        def track(before: Array, after: Array, share: float) -> Array:
+            patterns = ((values / self.setting.wet_amount) ** 0.3 for values in (before, after))
+            return pattern_motion(self.network, *patterns, 0.7 ** np.arange(TRACKED_STEPS), share * course)
+
+        if "late_rain" not in self.setting.terms:
+            return track(rain[1:], rain[:-1], 1.0)
+        late = np.stack([self._late(back) for back in backs])
+        return 0.6 * track(late[1:], rain[:-1], 1.0) + track(np.maximum(rain - late, 0)[:-1], late[:-1], 0.75)
+
+    @cached_property
+    def _shift(self) -> Array:
+        return self.setting.drift.shift(self.wind, self.motion)
 
     def departure(self, name: str, back: int = 0) -> Array:
         """(issue, gauge) of a weather column from its normal, `back` steps before the issue."""
@@ -153,7 +182,7 @@ class Situation:
     def _carried(self, fields: Array, lead: int, further: float = 1.0, wider: float = 1.0) -> Array:
         """The drift is fitted from late in one step to the middle of the next, so later steps add more than it."""
         drift, steps = self.setting.drift, min(1.5 * lead - 0.5, 6)
-        return self.network.upstream(fields, drift.shift(self.wind) * steps * further, drift.width * steps**0.5 * wider)
+        return self.network.upstream(fields, self._shift * steps * further, drift.width * steps**0.5 * wider)
 
     def _from_model(self, mean: Array, spread: Array) -> Iterator[Predictor]:
         from scipy.special import ndtr
@@ -175,7 +204,7 @@ class Situation:
         terms, network = self.setting.terms, self.network
         region, result = 1.7 * network.middle_range, []
         if "rain" in terms:
-            steps = range(1, lookback(self.observations.step))
+            steps = range(1, steps_in(DAY, self.observations.step) + 1)
             day = known_mean(np.stack([np.sign(self._past(self.observations.rain, back)) for back in steps]), 0)
             result += [
                 Predictor(network.at_places(self.rain) ** 0.25),
@@ -188,7 +217,7 @@ class Situation:
             result += [Predictor(mean**0.25) for mean in means]
         if "pressure" in terms:
             pressure = network.filled(self.departure("pressure"))
-            approach = (network.slope(self._tendency) * self.setting.drift.shift(self.wind)).sum(1, keepdims=True)
+            approach = (network.slope(self._tendency) * self._shift).sum(1, keepdims=True)
             result += [weather(network.at_places(pressure)), weather(network.at_places(self._tendency))]
             result += [weather(approach), *(weather(slope[:, None], 3.0) for slope in network.slope(pressure).T)]
         if "stations" in terms:

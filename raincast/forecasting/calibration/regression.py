@@ -59,7 +59,7 @@ def fit_regression(predictors: Array, rain: Array, limit: Array, penalty: Array,
     x = standardised(predictors, centre, spread, limit)
     unit = float(rain[rain > 0].mean())
     # Where it rains most of the time, "wet" means more than usual.
-    index = _fit_index(x, rain > np.quantile(rain, 0.6), 0.1 * penalty * age)
+    index = _fit_index(x, rain > np.quantile(rain, 0.6), 0.05 * penalty * age)
     ridge = np.concatenate([[0.002, 0.01], 0.1 * penalty * age**2])
     return Regression(centre, spread, limit, index, _minimise_crps(_design(x, index), rain / unit, ridge), unit)
 

@@ -5,6 +5,7 @@ TERMS = {
     "late_rain": "rain in the last third of the step",
     "upstream": "rain upstream",
     "wind": "observed wind",
+    "motion": "the recent movement of the rain",
     "pressure": "pressure and its tendency",
     "stations": "each gauge's wetness",
     "nwp": "the weather model's rain",
