@@ -42,7 +42,7 @@ class Assembly:
             file = bisect_right(offsets, entry) - 1
             return files[file][1].where(entry - offsets[file])
 
-        groups = defaultdict(list)
+        groups: dict[Convention, list[Rows]] = defaultdict(list)
         for (source, readings), offset, station in zip(files, offsets, self._stations(files), strict=False):
             count, convention = len(station), self._convention(source, readings)
             run = _seconds(readings.runs) if convention.has_runs else np.full(count, NO_RUN)

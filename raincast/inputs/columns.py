@@ -11,9 +11,9 @@ from raincast.inputs.units import conversion
 SPELLINGS = {
     "time": "time validtime datetime timestamp endtime timeend intervalend periodend end enddate dateend valid "
     "validdate obstime observationtime dateandtime datehour datumzeit zeitstempel zeitpunkt dateheure fechahora "
-    "datahora dataora datumtijd zeit uhrzeit tijd tid",
+    "datahora dataora datumtijd aaaammjjhh zeit uhrzeit tijd tid",
     "start": "starttime start timestart intervalstart periodstart startdate datestart begin",
-    "date": "date datum fecha data dato yyyymmdd obsdate observationdate",
+    "date": "date datum fecha data dato yyyymmdd aaaammjj obsdate observationdate",
     "year": "year yyyy yr jahr annee ano anno jaar",
     "month": "month mo monat mois mes mese maand",
     "day": "day dy tag jour dia giorno dag",
@@ -24,7 +24,7 @@ SPELLINGS = {
     "lead": "lead leadtime leadhours forecasthour forecastperiod",
     "station": "station stationid stationsid idstation stationcode stationnumber stationno stationnr stationabbr "
     "stn stnid staid gauge gaugeid gage gageid raingauge site siteid sitecode siteno sitenumber locationid sensorid "
-    "estacion stazione numposte wmoid wmo id code sensor",
+    "estacion stazione numposte climateid stasjon wmoid wmo id code sensor",
     "name": "name stationname stationsname sitename gaugename location place village nom nombre nome naam",
     "lon": "lon longitude long lng londeg geolaenge laenge lange longitud longitudine stationcoordinateswgs84lon",
     "lat": "lat latitude latdeg geobreite breite latitud latitudine stationcoordinateswgs84lat",
@@ -38,7 +38,7 @@ SPELLINGS = {
     "precipitation": "precipitation precip prcp precipitationamount totalprecipitation rain rainfall rainfallamount "
     "rainamount raintotal raintot rainfalldepth preciptotal prec pcp ppt pr tp rr rr1 niederschlag niederschlagshohe "
     "niederschlagshoehe regen neerslag pluie precipitations precipitacion lluvia precipitazione pioggia precipitacao "
-    "chuva nedbor nederbord opad",
+    "chuva nedbor nederbord nederbordsmangd precipamount opad",
     "rain_rate": "precipitationrate preciprate rainrate rainfallrate rainintensity rainfallintensity "
     "precipitationintensity intensity prate",
     "value": "value amount wert valeur valor",

@@ -1,7 +1,6 @@
 """From a source's path to the files' contents: globs, gzip and zip, within the size limits."""
 
 import glob
-import gzip
 import io
 import lzma
 import re
@@ -13,7 +12,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO
 
 from raincast import limits
 from raincast.errors import InputError
@@ -31,6 +29,7 @@ FOREIGN = {
 }
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, struct.error)
 PAPERWORK = re.compile(r"(?i)^(\.|~\$|metadaten_|readme|licen[cs]e)|\.(html?|pdf|xml|json|md|png|jpe?g|docx?)$")
+PIECE = 2**27
 SMALL = 32 * 2**20  # bytes that may unpack from a file of any size
 
 
@@ -115,13 +114,19 @@ class _Allowance:
                 "Unpack it yourself and split it by year or gauge."
             )
 
-    def read(self, stream: IO[bytes] | gzip.GzipFile) -> bytes:
-        whole = io.BytesIO()
-        while piece := stream.read(2**24):
-            self.spend(len(piece))
-            require(whole.tell(), f"Unpacking {self.label}", "split it by year or gauge")
-            whole.write(piece)
-        return whole.getvalue()
+    def gunzip(self, packed: bytes) -> bytes:
+        """Unpack in pieces, so that a bomb is stopped early. A gzip file may be several joined."""
+        pieces, stream = [], zlib.decompressobj(31)
+        while not stream.eof:
+            pieces.append(stream.decompress(packed, min(PIECE, self.limit - self.used + 1)))
+            self.spend(len(pieces[-1]))
+            require(self.used, f"Unpacking {self.label}", "split it by year or gauge")
+            packed = stream.unconsumed_tail
+            if stream.eof and (packed := stream.unused_data.lstrip(b"\0")):
+                stream = zlib.decompressobj(31)
+            elif not (stream.eof or packed or pieces[-1]):
+                raise EOFError("it stops before its end mark")
+        return b"".join(pieces)
 
 
 def _unpacked(content: Content, sheet: str | None, allowance: _Allowance, depth: int) -> Iterator[Content]:
@@ -144,7 +149,7 @@ def _unpacked(content: Content, sheet: str | None, allowance: _Allowance, depth:
 def _opened(content: Content, sheet: str | None, allowance: _Allowance) -> Iterator[Content]:
     label = content.label
     if content.data.startswith(GZIP):
-        yield Content(label, content.stem, allowance.read(gzip.GzipFile(fileobj=io.BytesIO(content.data))))
+        yield Content(label, content.stem, allowance.gunzip(content.data))
         return
     with zipfile.ZipFile(io.BytesIO(content.data)) as archive:
         members = sorted(archive.infolist(), key=lambda member: member.filename)

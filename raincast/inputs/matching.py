@@ -1,6 +1,7 @@
 """The ids in a data file, matched to those of the station list."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
@@ -47,13 +48,13 @@ class Matcher:
 
 def some(names: Iterable[str], most: int = 8) -> str:
     """The first few names, for a message."""
-    names = list(names)
+    names = [name if name.isprintable() else repr(name) for name in names]
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def _loose(word: str) -> str:
     number = re.fullmatch(r"0*(\d+?)(\.0)?", word)
-    return number[1] if number else word.casefold()
+    return number[1] if number else unicodedata.normalize("NFKC", word).casefold()
 
 
 def _unique(words: Sequence[str], spell: Callable[[str], str]) -> dict[str, int]:

@@ -85,7 +85,7 @@ def read_forecasts(
     if rows is None:
         return Forecasts(None, tuple(findings), {})
     model = forecasts_on_steps(_without_noise(rows, findings), step)
-    if len(model.times) > 2 and np.diff(np.unique(model.times)).min(initial=2 * data.step) > data.step:
+    if len(gaps := np.diff(np.unique(model.times))) and (gaps > data.step).all():
         findings.append(
             f"data.nwp is coarser than the step of {spell_duration(data.step)}; steps between its times lack it."
         )

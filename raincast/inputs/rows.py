@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -68,7 +68,8 @@ def joined(parts: Sequence[Rows]) -> Rows:
             name: np.concatenate([part.values.get(name, np.broadcast_to(np.nan, len(part))) for part in parts])
             for name in dict.fromkeys(name for part in parts for name in part.values)
         }
-        rows = replace(rows, values=values, **{n: np.concatenate([getattr(p, n) for p in parts]) for n in LABELS})
+        labels: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in LABELS}
+        rows = replace(rows, values=values, **labels)
     order = np.argsort(rows.time, kind="stable")
     for keys in (rows.run, rows.station.astype(np.min_scalar_type(len(rows.ids)))):
         if (keys != keys[0]).any():

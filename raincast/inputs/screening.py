@@ -13,6 +13,7 @@ NEIGHBOURS, NEAR = 5, 100  # gauges, within so many km
 WITNESSES = 3  # of them must each have had
 WITNESS_MM = (15, 40)  # this much rain, rising by 1 mm for each km of distance
 WITNESS_HOURS = 24  # in steps that add up to this long, which a passing shower does not fill
+REPEAT_MM, REPEAT_STEPS, REPEAT_HOURS = 1, 6, 48  # the least that a suspicious run of one amount has
 COINCIDING = 0.01  # km
 FAR, FAR_KM = 10, 100  # times the usual distance to the nearest gauge, and at least
 
@@ -41,18 +42,35 @@ def impossible(rain: Array, seconds: Array) -> Array:
 def screen(observations: Observations, flawed: Array, xy: Array | None) -> tuple[Observations, list[Flag]]:
     """Mask the `flawed` steps (time, station), and gauges while they are stuck. xy: (station, 2) km, if known."""
     rain = np.where(flawed, np.nan, observations.rain)
-    stuck = np.zeros_like(flawed) if xy is None else stuck_at_zero(rain, xy, observations.step)
+    dry = np.zeros_like(flawed) if xy is None else stuck_at_zero(rain, xy, observations.step)
+    same = repeating(rain, observations.step)
+    flags = _flags(observations, dry, "stuck at zero", "stuck at zero while its neighbours are wet")
+    flags += _flags(observations, same, "repeating", "repeats one amount, as a stuck or filled-in gauge does")
+    masked, late = flawed | dry | same, observations.late_rain
+    late = None if late is None else np.where(masked, np.nan, late)
+    return replace(observations, rain=np.where(masked, np.nan, rain), late_rain=late), flags
+
+
+def _flags(observations: Observations, masked: Array, kind: str, fault: str) -> list[Flag]:
     flags = []
-    for station in np.flatnonzero(stuck.any(axis=0)):
-        times = observations.times[stuck[:, station]]
+    for station in np.flatnonzero(masked.any(axis=0)):
+        times = observations.times[masked[:, station]]
         detail = (
-            f"stuck at zero while its neighbours are wet; {len(times):,} steps from {iso(times[0])} to "
-            f"{iso(times[-1])} are left out. List it in data.exclude to leave all of it out."
+            f"{fault}; {len(times):,} steps between {iso(times[0])} and {iso(times[-1])} are left out. "
+            "List it in data.exclude to leave all of it out."
         )
-        flags.append(Flag(observations.ids[station], "stuck at zero", detail, times[-1]))
-    late = observations.late_rain
-    late = None if late is None else np.where(flawed | stuck, np.nan, late)
-    return replace(observations, rain=np.where(stuck, np.nan, rain), late_rain=late), flags
+        flags.append(Flag(observations.ids[station], kind, detail, times[-1]))
+    return flags
+
+
+def repeating(rain: Array, step: np.timedelta64) -> Array:
+    """The steps (time, station) that prolong a run of one sizeable amount, unless most gauges have such a run."""
+    count = max(int(np.timedelta64(REPEAT_HOURS, "h") // step), REPEAT_STEPS)
+    differs = np.ones(rain.shape, bool)
+    differs[1:] = (rain[1:] != rain[:-1]) | ~(rain[1:] >= REPEAT_MM)
+    index = np.arange(len(rain))[:, None]
+    same = index - np.maximum.accumulate(index * differs) >= count - 1
+    return same & (2 * same.sum(axis=1) < np.isfinite(rain).sum(axis=1))[:, None]
 
 
 def stuck_at_zero(rain: Array, xy: Array, step: np.timedelta64) -> Array:
@@ -97,15 +115,16 @@ def doubts(observations: Observations, xy: Array | None, known: list[Flag]) -> l
 
 def _never_wet(observations: Observations) -> list[Flag]:
     rain, flags = observations.rain, []
-    totals = np.nansum(rain, axis=0)
-    for station in np.flatnonzero((totals == 0) & (rain == 0).any(axis=0)):
-        others = np.nansum(rain[rain[:, station] == 0][:, totals > 0], axis=0)
-        if len(others) >= (totals == 0).sum() - np.isnan(rain).all(axis=0).sum() and others.mean() >= 5:
-            detail = (
-                f"always zero while other gauges had {others.mean():.0f} mm on average, so it may be stuck. "
-                "If it is, list it in data.exclude."
-            )
-            flags.append(Flag(observations.ids[station], "always zero", detail))
+    totals, counts = np.nansum(rain, axis=0), (~np.isnan(rain)).sum(axis=0)
+    if np.median(totals[counts > 0] if counts.any() else 0) < 5:
+        return []
+    for station in np.flatnonzero((totals == 0) & (counts > 0)):
+        others = np.nansum(rain[rain[:, station] == 0][:, totals > 0], axis=0).mean()
+        detail = (
+            f"always zero in its {counts[station]:,} steps, in which other gauges had {others:.1f} mm on average. "
+            "If it is stuck, list it in data.exclude."
+        )
+        flags.append(Flag(observations.ids[station], "always zero", detail))
     return flags
 
 

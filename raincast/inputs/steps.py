@@ -3,7 +3,7 @@
 import numpy as np
 
 from raincast.errors import InputError
-from raincast.inputs.rows import Rows
+from raincast.inputs.rows import Rows, changes
 from raincast.inputs.screening import impossible
 from raincast.limits import MAX_RECORD_STEPS
 from raincast.records import Array, Observations, WeatherModel
@@ -29,10 +29,9 @@ def observations_on_steps(rows: Rows, step: int) -> tuple[Observations, Array]:
     flawed = np.zeros(grid.size, bool)
     flawed[grid.cell[impossible(rain, rows.length)]] = True
     times = ((first + np.arange(count)) * step).astype("datetime64[s]")
-    total, late = grid.total(np.isfinite(rain), step), _late_rain(grid, ends * step - rows.time, step)
-    return Observations(rows.ids, times, np.timedelta64(step, "s"), total, grid.weather(), late), flawed.reshape(
-        grid.shape
-    )
+    total, last_part = grid.total(np.isfinite(rain), step), _late_rain(grid, ends * step - rows.time, step)
+    observations = Observations(rows.ids, times, np.timedelta64(step, "s"), total, grid.weather(), last_part)
+    return observations, flawed.reshape(grid.shape)
 
 
 def forecasts_on_steps(rows: Rows, step: int) -> WeatherModel:
@@ -59,6 +58,8 @@ class _Grid:
             8 * self.size * (len(rows.values) + 6), what, "check the first and last dates, or give a shorter record"
         )
         self.cell = row * len(rows.ids) + rows.station
+        self.opens = changes(self.cell)
+        self.last_rows = np.flatnonzero(np.roll(self.opens, -1))
 
     def sum(self, values: Array, used: Array) -> Array:
         return np.bincount(self.cell, np.where(used, values, 0), self.size).reshape(self.shape)
@@ -69,9 +70,14 @@ class _Grid:
         return np.where(whole, self.sum(self.rows.values["precipitation"], used).round(DECIMALS), np.nan)
 
     def newest(self, values: Array) -> Array:
-        last, known = np.full(self.size, -1), np.flatnonzero(~np.isnan(values))
-        np.maximum.at(last, self.cell[known], known)
-        return np.where(last >= 0, values[last], np.nan).reshape(self.shape)
+        """Each cell's last value that is not NaN. A cell's readings are consecutive rows."""
+        result = np.full(self.size, np.nan)
+        rows = self.last_rows
+        while len(rows):
+            result[self.cell[rows]] = found = values[rows]
+            rows = rows[np.isnan(found)]
+            rows = rows[~self.opens[rows]] - 1
+        return result.reshape(self.shape)
 
     def mean(self, values: Array) -> Array:
         known = ~np.isnan(values)
@@ -97,7 +103,7 @@ def _with_wind_components(columns: dict[str, Array]) -> dict[str, Array]:
 def _late_rain(grid: _Grid, to_end: Array, step: int) -> Array | None:
     rows = grid.rows
     measured = np.isfinite(rows.values["precipitation"])
-    if not (rows.length[measured] < step).any():
+    if not (measured & (rows.length < step)).any():
         return None
     length = np.clip(rows.length, 1, step)
     span = np.maximum(step // 3 // length, 1) * length

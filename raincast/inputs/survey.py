@@ -58,7 +58,7 @@ def trial(found: Survey) -> tuple[timedelta, list[str]]:
     sources = [Source(path=path) for path in found.observations]
     with suppress(InputError):
         listed = read_places([Source(path=path) for path in found.stations]) if found.stations else None
-        places = listed and Places(listed.ids, listed.names, np.zeros((len(listed.ids), 2)))
+        places = Places(listed.ids, listed.names, np.zeros((len(listed.ids), 2))) if listed else None
         for step in STEPS if sources else ():
             with suppress(InputError):
                 read = read_record(Data(observations=sources, step=step), places).observations

@@ -58,7 +58,8 @@ def _localised(times: Array, clock: tzinfo, summer: bool) -> Array:
 
 def _through_autumn(early: Array, late: Array) -> Array:
     """One gauge's times in file order. A repeated time is the later one if it was seen before, or keeps the rhythm."""
-    chosen, seen = early.copy(), set()
+    chosen = early.copy()
+    seen: set[np.datetime64] = set()
     certain = np.unique(early[early == late])
     for row in np.flatnonzero(early != late):
         before = certain[: np.searchsorted(certain, early[row])][-2:]

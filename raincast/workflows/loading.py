@@ -36,7 +36,7 @@ def load_inputs(
 
     `tolerant` suits a daily forecast: an absent source is a finding, and old faults are not reported again.
     """
-    end = None if until is None else np.datetime64(until, "s")
+    end = None if until is None else np.datetime64(until).astype("datetime64[s]")
     network = load_network(config, projection)
     record = read_record(config.data, network.stations, end, tolerant=tolerant)
     observations, stuck = screen(record.observations, record.flawed, network.stations.xy)

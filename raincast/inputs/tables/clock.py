@@ -11,7 +11,7 @@ from raincast.errors import InputError
 from raincast.inputs.columns import ZONE_WORDS, key
 from raincast.inputs.files import NoTableError
 from raincast.inputs.tables.cells import Texts
-from raincast.inputs.tables.dates import looks_like_time, parse_times
+from raincast.inputs.tables.dates import date_part, looks_like_time, parse_times
 from raincast.inputs.tables.layout import split
 from raincast.inputs.tables.roles import listing
 from raincast.inputs.tables.table import Table
@@ -22,6 +22,7 @@ TIME_ROLES = ("time", "start", "date", "year", "month", "day", "hour", "minute",
 MIDNIGHT = "T00:00:00"  # as a workbook's bare dates are spelled
 DATED = re.compile(r"\d{7}|\d{5}[.,]|\w[-/]\w+[-/]\d|\d\.\d+\.\d{4}|[A-Za-z]{3}.* \d{4}")
 TIMED = re.compile(r"\d:\d|\d{9}")
+LOCAL = re.compile(r"(?i)lo[ck]a|standard|normal|legal|solar|summer|sommer|winter|orts")
 TITLED_ZONE = re.compile(r"(?i)time ?zone\W{1,4}(?P<zone>[\w/+:-]+)|\btimes? (?:are )?in (?P<word>local|\w{3,4})\b")
 
 
@@ -57,7 +58,7 @@ def _claim_short_names(table: Table) -> None:
 
 
 def _unnamed_date(table: Table) -> list[int]:
-    for column in range(min(3, len(table.header))):
+    for column in range(min(8, len(table.header))):
         if looks_like_time(table.first_cell(column)) and [column] != table.roles.get("run"):
             return [column]
     raise NoTableError(
@@ -68,19 +69,14 @@ def _unnamed_date(table: Table) -> list[int]:
 
 def read_times(table: Table, columns: list[int], series: Array) -> Array:
     """Each row's time in UTC. `series` (row,) tells the gauges apart."""
-    texts = _joined([table.cells.texts(column) for column in columns], table.source.time_format)
-
-    def where(word: int) -> str:
-        return table.cells.where(texts.first_row(word))
-
-    distinct, absolute = parse_times(texts.words, table.source.time_format, where)
+    texts, distinct, absolute = _parsed(table, [table.cells.texts(column) for column in columns])
     times = distinct[texts.codes]
     if absolute.all():
         return times
     zones = _zones(table, columns)
     if zones is None and absolute.any():
         raise InputError(
-            f"{where(int(absolute.argmin()))}: this time has no offset, but others in the file have. "
+            f"{_place_of(table, texts, int(absolute.argmin()))}: this time has no offset, but others in the file have. "
             "Add it, or set the source's `timezone`."
         )
     if zones:
@@ -94,11 +90,31 @@ def read_times(table: Table, columns: list[int], series: Array) -> Array:
     return times
 
 
+def _parsed(table: Table, parts: list[Texts]) -> tuple[Texts, Array, Array]:
+    """Over several columns, `time_format` may describe them all, joined by spaces, or only the date."""
+    pattern = table.source.time_format
+    texts = _joined(parts, verbatim=bool(pattern))
+    try:
+        return texts, *parse_times(texts.words, pattern, partial(_place_of, table, texts))
+    except InputError as error:
+        if not pattern or len(parts) != 2:
+            raise
+        texts = _joined(parts, verbatim=False)
+        try:
+            return texts, *parse_times(texts.words, f"{date_part(pattern)} %H:%M", partial(_place_of, table, texts))
+        except InputError:
+            raise error from None
+
+
+def _place_of(table: Table, texts: Texts, word: int) -> str:
+    return table.cells.where(texts.first_row(word))
+
+
 def _place(table: Table, rows: Array, index: int) -> str:
     return table.cells.where(rows[index])
 
 
-def _joined(parts: list[Texts], pattern: str | None) -> Texts:
+def _joined(parts: list[Texts], *, verbatim: bool) -> Texts:
     """The distinct combinations of several columns, each as one text."""
     if len(parts) == 1:
         return parts[0]
@@ -107,9 +123,9 @@ def _joined(parts: list[Texts], pattern: str | None) -> Texts:
         codes = pd.factorize(codes * len(part.words) + part.codes)[0]
     rows = np.unique(codes, return_index=True)[1]
     columns = [[part.words[code] for code in part.codes[rows]] for part in parts]
-    if pattern:
+    if verbatim:
         return Texts([" ".join(words) for words in zip(*columns, strict=True)], codes)
-    count = 3 if len(columns) > 2 and not looks_like_time(columns[0][0]) else 1
+    count = 3 if len(columns) > 2 and columns[0][0].isdigit() and len(columns[0][0]) <= 4 else 1
     dates = ["-".join(words).removesuffix(MIDNIGHT) for words in zip(*columns[:count], strict=True)]
     clocks = _clocks(columns[count:]) if columns[count:] else [""] * len(dates)
     return Texts([f"{date} {clock}".strip() for date, clock in zip(dates, clocks, strict=True)], codes)
@@ -170,7 +186,7 @@ def _written_zone(table: Table, columns: list[int]) -> str | None:
         try:
             parse_zone(word)
         except ValueError:
-            if ZONE_WORDS.fullmatch(word) or "local" in word.lower():
+            if ZONE_WORDS.fullmatch(word) or LOCAL.search(word):
                 raise InputError(
                     f"{table.label} gives its times in {word!r}, which does not settle the zone. "
                     'Set the source\'s `timezone`, such as "-06:00" or Europe/Zurich.'

@@ -39,6 +39,9 @@ CLOCK = re.compile(
 )
 BARE_HOUR = re.compile(r"(?P<day>\d+[-/.]\w+[-/.]\d+)[T ]+(?P<hour>\d\d?)(?P<minute>\d\d)?(?P<zone>Z| UTC)?")
 WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?", re.ASCII)  # a spreadsheet's count of days
+SERIAL_OF_1970 = 25569
+HOUR_24 = re.compile(r"24(?=([:.]?00){0,2}( ?(Z|[-+][\d:]+))?$)")
 DIGITLESS = str.maketrans("123456789", "0" * 9)
 EPOCH = date(1970, 1, 1).toordinal()
 EARLIEST, LATEST = (np.datetime64(year, "s").astype(np.int64) for year in ("1800", "2200"))
@@ -53,9 +56,14 @@ def parse_times(words: Sequence[str], pattern: str | None, where: Where) -> tupl
     return result[0].astype("datetime64[s]"), result[1]
 
 
+def date_part(pattern: str) -> str:
+    """A `strptime` pattern without its clock."""
+    return re.split(r"[ T,]*%[HI]", pattern)[0]
+
+
 def looks_like_time(word: str) -> bool:
     day = _pieces(word)
-    return bool(day and _readings(day[0]))
+    return bool(day and _readings(day[0]) and not SERIAL.fullmatch(day[0]))
 
 
 def _unreadable(words: Sequence[str], index: int, where: Where, pattern: str | None = None) -> InputError:
@@ -82,9 +90,9 @@ def _iso(words: Sequence[str]) -> tuple[Array, Array] | None:
 
 def _counted(words: Sequence[str]) -> tuple[Array, Array] | None:
     """Spreadsheet days, or Unix seconds or milliseconds."""
-    if all(re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", word) for word in words):
+    if all(map(SERIAL.fullmatch, words)):
         days = np.array([float(word.replace(",", ".")) for word in words])
-        return np.rint((days - 25569) * 86400).astype(np.int64), np.zeros(len(words), bool)
+        return np.rint((days - SERIAL_OF_1970) * 86400).astype(np.int64), np.zeros(len(words), bool)
     for digits, per_second in ((r"(\d{9}|1[0-8]\d{8})(\.\d+)?", 1), (r"1\d{12}", 1000)):
         if all(re.fullmatch(digits, word) for word in words) and not all(map(looks_like_time, words)):
             return np.rint(np.array(words, float) / per_second).astype(np.int64), np.ones(len(words), bool)
@@ -92,21 +100,23 @@ def _counted(words: Sequence[str]) -> tuple[Array, Array] | None:
 
 
 def _patterned(words: Sequence[str], pattern: str, where: Where) -> tuple[Array, Array]:
-    def parsed(texts: Sequence[str]) -> pd.DatetimeIndex:
+    def parsed(texts: Sequence[str], pattern: str = pattern) -> pd.DatetimeIndex:
         try:
-            return pd.to_datetime(list(texts), format=pattern, utc=True, errors="coerce")
+            return pd.to_datetime(list(texts), format=pattern, utc=True, errors="coerce").as_unit("ms")
         except (ValueError, re.error) as error:
             raise InputError(f"{where(0)}: time_format {pattern!r} is not a valid pattern: {error}.") from None
 
     times = parsed(words)
-    seconds, unread = _seconds(times), np.flatnonzero(times.isna())
+    seconds, unread = _seconds(times), np.flatnonzero(times.isna()).tolist()
     if len(unread) == len(words) and (native := _iso(words)):
         return native  # a workbook's dates are stored as dates, however they are shown
-    if len(unread):
-        late = parsed([re.sub(r"24(?=([:.]?00){0,2}( ?(Z|[-+][\d:]+))?$)", "23", words[i], count=1) for i in unread])
-        if late.hasnans:
-            raise _unreadable(words, unread[late.isna().argmax()], where, pattern)
-        seconds[unread] = _seconds(late) + 3600
+    if unread:
+        # Hour 24 is not in strptime, and spreadsheets leave out the clock at midnight.
+        late = parsed([HOUR_24.sub("23", words[i], count=1) for i in unread]) + pd.Timedelta(hours=1)
+        mended = late.where(late.notna(), parsed([words[i] for i in unread], date_part(pattern)))
+        if mended.hasnans:
+            raise _unreadable(words, unread[mended.isna().argmax()], where, pattern)
+        seconds[unread] = _seconds(mended)
     return seconds, np.full(len(words), "%z" in pattern.lower())
 
 
@@ -155,6 +165,8 @@ def _offset(zone: str) -> int | None:
 @lru_cache(maxsize=4096)
 def _readings(text: str) -> dict[str, int]:
     """The days since 1970 that a date may mean, by the order of its parts; under "" if there is one way only."""
+    if SERIAL.fullmatch(text) and text.isdigit():
+        return {"": int(text) - SERIAL_OF_1970}
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         text = "-".join(compact.groups())
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|[年月日]", " ", WEEKDAY.sub("", text))

@@ -62,7 +62,7 @@ def find_layout(data: bytes, label: str, anchors: Collection[str], names: Mappin
             width = Counter(map(len, below)).most_common(1)[0][0] if below else len(header)
             filled = [cell for cell in header if cell]
             ours = {names.get(key(cell)) or heading(cell).name for cell in filled} - {None}
-            fits = width > 1 and (separator == " " or len(filled) <= width + 1) and width <= len(header) + 1
+            fits = width > 1 and (separator == " " or [*header[1:], ""].index("") <= width) and width <= len(header) + 1
             named = bool(ours & set(anchors))
             if (named and (width > 1 or not below)) or (fits and separator != " " and len(filled) >= width - 1):
                 # Prose splits at spaces too, so they are the last resort.

@@ -8,6 +8,7 @@ from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.files import Content, NoTableError
 from raincast.inputs.readings import PlaceList
+from raincast.inputs.tables.lines import SUMMARY
 from raincast.inputs.tables.roles import assign, listing
 from raincast.inputs.tables.table import Table
 from raincast.inputs.units import conversion
@@ -34,6 +35,8 @@ def read_list(content: Content, source: Source) -> PlaceList:
             "y (km), or name them in the source, as in `columns: {lon: E, lat: N}`."
         )
     table.load(range(len(table.header)), roles[axes[0]][0])
+    if len(table.cells.lines) > 1 and SUMMARY.fullmatch(table.cells.row(-1)[0]):
+        table.cells = table.cells.take(table.cells.lines < table.cells.lines[-1])
     ids = _ids(table)
     points = np.column_stack([_coordinate(table, name) for name in axes])
     names = [name or id_ for name, id_ in zip(_words(table, "name") or ids, ids, strict=True)]

@@ -30,6 +30,7 @@ class Notation:
     trace: Sequence[str] = ()
     flags: str = ""  # letters that may follow a value
     small: bool = False  # values never reach a thousand, so any mark is a decimal mark
+    unit: str = ""  # may be repeated after each value
 
 
 def decimal_mark(words: Iterable[str]) -> str | None:
@@ -54,7 +55,7 @@ def read_numbers(cells: Cells, column: int, notation: Notation, *, strict: bool 
     unread = [i for i, word in enumerate(plain) if word is None]
     if unread and strict:
         raise _refusal(cells, column, texts.first_row(unread[0]), texts.words[unread[0]])
-    if len(unread) >= sum(word not in (None, "nan") for word in plain) and unread:
+    if unread and not any(word not in (None, "nan") for word in plain):
         return None
     # pandas converts here too, so a value is the same to the bit whatever else its column holds.
     numbers = pd.to_numeric(np.array([word or "nan" for word in plain], dtype=object), errors="coerce")
@@ -67,7 +68,7 @@ def _folded(word: str) -> str:
 
 def _plain(word: str, mark: str | None, notation: Notation) -> str | None:
     """The number as Python spells it, or None."""
-    word = word.rstrip(notation.flags) if notation.flags else word
+    word = word.removesuffix(notation.unit.lower()).rstrip(f" {notation.flags}")
     if not (notation.small and EITHER.fullmatch(word)):
         if mark is None and "," in word and EITHER.fullmatch(word):
             return None

@@ -42,7 +42,7 @@ def read_series(content: Content, source: Source, *, forecasts: bool) -> Reading
         readings,
         times=readings.times + np.timedelta64(provider.shift, "s"),
         stamp="start" if starts else provider.stamp,
-        interval=provider.interval and np.timedelta64(provider.interval, "s"),
+        interval=np.timedelta64(provider.interval, "s") if provider.interval else None,
         notes=(provider.name, *table.notes) if provider.name else tuple(table.notes),
     )
 
@@ -93,10 +93,21 @@ def _gauge_columns(table: Table) -> list[int]:
     if table.provider.name or "station" in roles or roles.keys() & set(WEATHER):
         return []
     used = {column for name in (*TIME_ROLES, *LABELS) for column in roles.get(name, ())}
-    columns = [i for i, name in enumerate(table.header) if name and i not in used]
+    columns = [i for i, name in enumerate(table.header) if name and i not in used and table.is_numeric(i)]
+    titled = [i for i in columns if _gauge_in(heading(table.header[i]).bare)]
+    columns = titled if len(titled) > 1 else columns
     if len(columns) == 1 and (table.source.station or "name" in roles):
         roles["precipitation"] = columns
     return [] if table.source.station or "name" in roles else columns
+
+
+def _gauge_in(title: str) -> str | None:
+    """The id in a title such as rain_0042 or `Aarau precipitation`."""
+    for pattern in (r"(?P<what>[^\W_]+)[\s_:.-]+(?P<id>.+)", r"(?P<id>.*[^\s_:.-])[\s_:.-]+(?P<what>[^\W_]+)"):
+        match = re.fullmatch(pattern, title[:200])
+        if match and len(match["what"]) > 3 and heading(match["what"]).name == "precipitation":
+            return match["id"]
+    return None
 
 
 def _wide(table: Table, columns: list[int]) -> Readings:
@@ -104,8 +115,10 @@ def _wide(table: Table, columns: list[int]) -> Readings:
     for column in columns:
         head, written = heading(table.header[column]), table.units.get(column)
         known = written if written and conversion("precipitation", written) else None
-        ids.append(head.bare if known else head.text)
+        title = head.bare if known else head.text
+        ids.append(title)
         units.append(_rain_unit(table, table.source.units.get("precipitation") or known))
+    ids = [_gauge_in(title) or title for title in ids] if len(ids) > 1 and all(map(_gauge_in, ids)) else ids
     if len({is_rate(unit) for unit in units}) > 1:
         raise InputError(
             f"{table.label} mixes amounts and rates. Name the columns of one kind in `columns.precipitation`."
@@ -173,7 +186,7 @@ def _times(table: Table, stations: Array) -> tuple[Array, Array | None]:
     roles = table.roles
     if "run" not in roles:
         return read_times(table, roles["time"], stations), None
-    runs = read_times(table, roles["run"], np.arange(len(stations)) * 0)
+    runs = read_times(table, roles["run"], np.zeros_like(stations))
     if roles["time"] != roles["run"]:
         return read_times(
             table, roles["time"], np.unique(runs, return_inverse=True)[1] * (stations.max() + 1) + stations

@@ -1,14 +1,15 @@
 """One file as a table with named columns, from which numbers can be drawn in our units."""
 
+import logging
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from raincast.config.data import Source
 from raincast.errors import InputError
-from raincast.inputs.columns import heading
+from raincast.inputs.columns import ZONE_WORDS, heading
 from raincast.inputs.files import Content, NoTableError
-from raincast.inputs.tables.cells import NUMERAL, Cells, read_cells
+from raincast.inputs.tables.cells import Cells, read_cells
 from raincast.inputs.tables.layout import SEPARATORS, Layout, clean, find_layout
 from raincast.inputs.tables.numbers import Notation, decimal_mark, read_numbers
 from raincast.inputs.tables.providers import NO_PROVIDER, TIME_HEADERS, Column, Provider
@@ -17,6 +18,9 @@ from raincast.inputs.tables.text import normalise
 from raincast.inputs.units import conversion, convert
 from raincast.records import Array
 
+log = logging.getLogger(__name__)
+
+VALUE = re.compile(r"-?[\d.,]{2,}|0")  # a lone 1 may be a unit
 TRACES = ("T", "tr", "trace")
 LARGE = ("pressure", "altitude", "area", "x", "y")  # may be written with grouped thousands
 
@@ -62,12 +66,14 @@ class Table:
         """Read the rows. `anchor` is a column that every true row fills."""
         self.cells = read_cells(self.text, self.label, self.layout, as_text)
         self.units = {i: unit for i, name in enumerate(self.header) if (unit := heading(name).unit)}
-        self._take_units()
+        self._take_units(anchor)
         self.cells = self.cells.without_filler(anchor)
         if not len(self.cells.lines):
             raise NoTableError(
                 f"{self.label} has no rows under its header on line {self.layout.line}. Export it again."
             )
+        if self.cells.next_table and not self.provider.name and "time" in self.roles:
+            log.warning("%s: the second table, from line %d, is not read.", self.label, self.cells.next_table)
         sample = self.cells.frame.head(20).to_numpy(object).ravel()
         shown = decimal_mark(str(cell).strip() for cell in sample if not isinstance(cell, float) or cell % 1)
         self.decimal = self.source.decimal or shown or ("," if self.layout.separator == ";" else None)
@@ -86,9 +92,13 @@ class Table:
 
     def numbers(self, name: str, column: int, unit: str | None) -> Array:
         """One of our variables, in our unit."""
-        values = read_numbers(self.cells, column, self._notation(name))
+        values = read_numbers(self.cells, column, self._notation(name, unit))
         assert values is not None
         return convert(name, values, unit, f"{self.label}, column {self.header[column]!r}") if unit else values
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether a column's values include numbers or rain codes, or are all missing."""
+        return read_numbers(self.cells, column, self._notation("precipitation", "mm"), strict=False) is not None
 
     def further_numbers(self) -> dict[str, Array]:
         """The numeric columns that have no role, under their own names."""
@@ -105,21 +115,21 @@ class Table:
         if unknown := [name for name in self.source.units if name not in names]:
             raise InputError(f"{self.label}: `units` names {unknown[0]!r}. Use our names: {', '.join(names)}.")
 
-    def _notation(self, name: str) -> Notation:
+    def _notation(self, name: str, unit: str | None) -> Notation:
         known, rain = self.provider.columns.get(name, Column("")), name == "precipitation"
         missing = [*self.source.missing, *self.provider.missing, *known.missing]
         trace = [*self.source.trace, *known.trace, *(t for t in TRACES if t not in missing)] if rain else []
         small = name not in LARGE and self.source.decimal is None
-        return Notation(self.decimal, missing, trace, self.provider.flags, small)
+        return Notation(self.decimal, missing, trace, self.provider.flags, small, unit or "")
 
-    def _take_units(self) -> None:
-        """Rows of words straight under the header are not data. Loggers put units there."""
+    def _take_units(self, anchor: int) -> None:
+        """Rows of words straight under the header are not data. Loggers put units or field widths there."""
         keep = self.cells.lines > 0
         for row in range(min(3, len(keep) - 1)):
             words = self.cells.row(row)
-            if any(NUMERAL.match(word) and not conversion("precipitation", word) for word in words):
-                break
-            if any(re.search(r"\d{4}|\d:\d", word) for word in words):
+            if all(re.fullmatch(r"\d+[dns]", word) for word in words):
+                words = []
+            elif re.search(r"\d", ZONE_WORDS.sub("", words[anchor])) or any(map(VALUE.fullmatch, words)):
                 break
             keep[row] = False
             self.units = {i: word.strip("()[]") for i, word in enumerate(words) if word.strip("-()[]")} | self.units
