@@ -131,12 +131,13 @@ def _by_lead(axes: Axes, scores: Scores, key: Key, metric: str, scope: str, hour
 
 def _skill(scores: Scores, scopes: Mapping[str, str], hours: Array) -> Plot:
     shown = list(scopes)[:MOST_PANELS]
+    keys = scores.keys + [key for key in scores.baseline_keys if key.label == "nwp"]
     which = "" if len(scores.keys) == len(scores.fitted) else f" (plots show the best {len(scores.keys)} models)"
-    sheet = Sheet(f"CRPS skill over climatology, with 95% intervals{which}", len(shown), scores.keys, (3.6, 2.6))
+    sheet = Sheet(f"CRPS skill over climatology, with 95% intervals{which}", len(shown), keys, (3.6, 2.6))
     for scope in shown:
         axes = sheet.panel(scopes[scope], "Lead time (h)", "Skill")
         axes.axhline(0, color=INK, linewidth=0.8)
-        for key in scores.keys:
+        for key in keys:
             _by_lead(axes, scores, key, "crps_skill", scope, hours, band=True)
         axes.set_ylim(bottom=max(axes.get_ylim()[0], min(-0.5, *(np.min(line.get_ydata()) for line in axes.lines))))
     return sheet.finish()

@@ -106,7 +106,7 @@ def _kernel(kernel: KernelShape, stations: Places) -> Plot:
     ellipse = directions / np.sqrt(np.maximum(strengths, 1e-12)) @ [np.cos(angles), np.sin(angles)]
     for share, colour in WEIGHTS.items():
         axes.fill(*(source[:, None] + np.sqrt(-np.log(share)) * ellipse), color=colour, linewidth=0)
-    axes.plot(*xy.T, "o", color=INK, markersize=3)
+    axes.plot(*xy.T, "o", color=INK, markersize=3 if len(xy) < 60 else 1.6)
     axes.plot(*target, "*", color="white", markeredgecolor=INK, markersize=13)
     if kernel.drift.any():
         axes.annotate("", target, source, arrowprops={"arrowstyle": "-|>", "color": VERMILION, "linewidth": 2})

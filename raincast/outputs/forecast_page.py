@@ -86,7 +86,7 @@ def write_forecast_page(
 
 def _names(places: Places) -> list[str]:
     return [
-        f"{name} ({key})" if name and name != key else key for key, name in zip(places.ids, places.names, strict=True)
+        f"{key} {name}" if name and name != key else key for key, name in zip(places.ids, places.names, strict=True)
     ]
 
 
@@ -115,7 +115,7 @@ def _step_maps(ensemble: Ensemble, chances: Array, amount: str, network: MappedN
 
 
 def _fans(what: str, names: Sequence[str], summary: Summary, observed: Array, ensemble: Ensemble) -> Plot:
-    """observed: (time, place) in mm, up to the issue time. The panels share one scale."""
+    """observed: (time, place) in mm, up to the issue time. Panels share a scale, unless more was observed."""
     chosen = np.sort(np.argsort(-summary.mean[-1], kind="stable")[:MOST_FANS])
     which = what if len(chosen) == len(names) else f"the {len(chosen)} wettest of {len(names)} {what}"
     keys = [Key("observed", GREY), Key("median", MEDIAN, "_"), Key("50% range", INNER), Key("90% range", OUTER)]

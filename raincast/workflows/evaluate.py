@@ -12,9 +12,9 @@ from raincast.config import Config
 from raincast.errors import InputError
 from raincast.forecasting.products import ascending
 from raincast.geometry.weights import area_weights
+from raincast.outputs.archives import load_arrays, save_arrays
 from raincast.outputs.hindcasts import Layout
 from raincast.outputs.tables import write_csv
-from raincast.outputs.tallies import load_tally, save_tally
 from raincast.records import Array, iso
 from raincast.runtime import memory
 from raincast.runtime.executors import open_executor
@@ -128,13 +128,13 @@ def _tally_path(fits: Fits, name: str) -> Path:
 def _score(name: str, outcomes: list[Outcome], fits: Fits, experiment: Experiment) -> Tally:
     """A model's sums: those that an interrupted run of the same experiment left, or new ones."""
     key, path = _key(outcomes, fits, experiment), _tally_path(fits, name)
-    tally = load_tally(key, path)
+    tally = load_arrays(key, path)
     if tally is not None and all(file.exists() for file in experiment.files(name, fitted=True).values()):
         log.info("Keeping the forecasts of %s from the interrupted run.", name)
         return tally
     path.unlink(missing_ok=True)
     tally = experiment.score_model(name, lambda window: fits.forecaster(name, window), fits.executor)
-    save_tally(tally, key, path)
+    save_arrays(tally, key, path)
     return tally
 
 
@@ -153,19 +153,22 @@ def _key(outcomes: list[Outcome], fits: Fits, experiment: Experiment) -> str:
 
 
 def _unconverged(outcomes: dict[str, list[Outcome]]) -> list[str]:
-    failed = {name: [iso(fit.end) for fit in fits if not fit.converged] for name, fits in outcomes.items()}
-    return [
-        f"{len(ends)} of {len(outcomes[name])} fits of {name} did not converge (the first was trained up to "
-        f"{ends[0]}). Its scores may mislead: train for longer or simplify the model."
-        for name, ends in failed.items()
-        if ends
-    ]
+    sentences = []
+    for name, fits in outcomes.items():
+        if ends := [iso(fit.end) for fit in fits if not fit.converged]:
+            which = f" in {len(ends)} of {len(fits)} windows, first in that to {ends[0]}" if len(fits) > 1 else ""
+            sentences.append(f"The fit of {name} did not converge{which}. `raincast fit` on that model shows why.")
+    return sentences
 
 
 def _lacking(tallies: dict[str, Tally], experiment: Experiment) -> list[str]:
     counts = {name: int(tally["lacking"].sum()) for name, tally in tallies.items()}
     total = len(experiment.layout.issue_times)
-    return [f"{count} of {total} forecasts of {name} lacked some input." for name, count in counts.items() if count]
+    return [
+        f"{count} of {total} forecasts of {name} lacked some input, such as a gauge's newest value."
+        for name, count in counts.items()
+        if count
+    ]
 
 
 def _report(

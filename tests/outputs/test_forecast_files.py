@@ -51,6 +51,7 @@ def test_the_table_has_a_row_per_place_and_step_and_no_formula(tmp_path):
     assert row["mean"] == pytest.approx(ensemble.rain[..., -1].sum(1).mean(), abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The ioos_sos checker")
 def test_files_pass_the_cf_checker(tmp_path):
     from compliance_checker.runner import CheckSuite, ComplianceChecker
 

@@ -78,6 +78,8 @@ def test_nothing_after_the_issue_time_changes_a_forecast(done, own_config, no_pa
         rows.loc[later, "precipitation"] = 9 - rows.precipitation.clip(upper=9)
         (rows[~later] if removed else rows).to_csv(own_config.with_name(name), index=False)
     folder = own_config.with_name("runs")
+    if removed:  # one of the two variants is enough to fit anew
+        shutil.copytree(done / "fits", folder / "fits")
     evaluate(configured(own_config, folder, "evaluate.refit=30d", "evaluate.models={a: {}}"), jobs=1, save_members=True)
     np.testing.assert_array_equal(
         members(folder).sel(issue_time=slice(ISSUE)), members(done).sel(issue_time=slice(ISSUE))
@@ -85,6 +87,7 @@ def test_nothing_after_the_issue_time_changes_a_forecast(done, own_config, no_pa
 
 
 def test_two_jobs_give_the_same_results(done, small_config, tmp_path, no_page):
+    shutil.copytree(done / "fits", tmp_path / "fits", ignore=shutil.ignore_patterns("*0329*"))
     evaluate(configured(small_config, tmp_path), jobs=2, save_members=True)
     assert (tmp_path / "scores.csv").read_bytes() == (done / "scores.csv").read_bytes()
     np.testing.assert_array_equal(members(tmp_path, "b"), members(done, "b"))

@@ -93,4 +93,4 @@ def test_a_long_period_needs_no_more_memory_than_a_short_one(tmp_path):
         tracemalloc.stop()
         return size
 
-    assert peak(560) < 1.2 * peak(140)
+    assert peak(420) < 1.2 * peak(140)

@@ -36,7 +36,7 @@ def cell_maps(heading: str, maps: Mapping[str, Array], classes: Classes, network
         axes, colours = sheet.panel(title), classes.colours(values)
         fill_cells(axes, network.cells.polygons, facecolors=colours[owner], linewidth=0.3)
         outline_areas(axes, network.areas, labels=len(network.areas) <= 4 and title == next(iter(maps)))
-        axes.plot(*gauges.T, "o", color=INK, markersize=2.6 if len(gauges) < 60 else 1.6, mec="white", mew=0.3)
+        axes.plot(*gauges.T, "o", color=INK, markersize=2.6 if len(gauges) < 60 else 1.3, mec="white", mew=0.3)
         shown = sites[: len(values) - len(gauges)]
         if len(shown):
             x, y = shown.T

@@ -111,7 +111,7 @@ class Sheet:
     def panel(self, title: str, xlabel: str = "", ylabel: str = "") -> Axes:
         left, top = self._corner(len(self._titles))
         self._titles.append(title)
-        self._text(left + LEFT, top - 0.02, _cut(title, int((self._size[0] - LEFT) * 13)), fontweight="bold")
+        self._text(left + LEFT, top - 0.02, _cut(title, int((self._size[0] - LEFT) * 11.5)), fontweight="bold")
         (width, height), (full_width, full_height) = self._size, self._figure.get_size_inches()
         box = np.array([left + LEFT, full_height - top - height + BOTTOM, width - LEFT - RIGHT, height - BOTTOM - TOP])
         axes = self._figure.add_axes(tuple(box / np.tile([full_width, full_height], 2)))
