@@ -13,7 +13,7 @@ demo: $(VENV)/.raincast-base
 	"$(BIN)/raincast" fit $(DEMO)/config.yaml
 	"$(BIN)/raincast" forecast $(DEMO)/config.yaml
 
-test: $(VENV)/.raincast-test
+test: $(VENV)/.raincast-test $(VENV)/.verif
 	"$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.raincast-lint
@@ -34,6 +34,11 @@ validate reproduce: $(VENV)/.raincast-test
 $(VENV)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "raincast needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv "$(VENV)"
+
+# The tests use only Verif's reader, which needs none of the Qt and Cartopy that it declares.
+$(VENV)/.verif: | $(VENV)/.raincast-test
+	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-deps verif
+	@touch "$@"
 
 # The stem names an extra of pyproject.toml; `base` is none.
 $(VENV)/.raincast-%: pyproject.toml | $(VENV)/bin/python

@@ -2,11 +2,15 @@
 
 import json
 from collections.abc import Iterator
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from raincast import limits
 from raincast.config import Config
+from raincast.config.fields import spell_duration
 
 PAGE = Path(__file__).with_name("config.md")
 
@@ -79,6 +83,8 @@ def _default(field: dict[str, Any]) -> str:
     value = field.get("default")
     if value is None or value in ([], {}) or "$ref" in field:
         return ""
+    if field.get("format") == "duration":
+        value = spell_duration(TypeAdapter(timedelta).validate_python(value))
     return f"`{value if isinstance(value, str) else json.dumps(value)}`"
 
 

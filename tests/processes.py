@@ -32,16 +32,21 @@ def started(words: list[str], **options) -> Iterator[subprocess.Popen]:
             process.kill()
 
 
-def wait_until(condition: Callable[[], object], process: subprocess.Popen | None = None) -> None:
-    """Fail at once if `process` ends first."""
+def wait_until(condition: Callable[[], object], process: subprocess.Popen | None = None):
+    """Give the condition's first true value. Fail at once if `process` ends first."""
     deadline = time.monotonic() + PATIENCE
-    while not condition():
+    while not (value := condition()):
         assert process is None or process.poll() is None, f"it ended too soon: {process.communicate()}"
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+    return value
 
 
 def has_ended(process: psutil.Process) -> bool:
     with suppress(psutil.NoSuchProcess):
         return process.status() == psutil.STATUS_ZOMBIE
     return True
+
+
+def settings(overrides) -> list[str]:
+    return [word for setting in overrides for word in ("--set", setting)]
