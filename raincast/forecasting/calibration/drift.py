@@ -49,7 +49,7 @@ def pattern_motion(network: Neighbourhood, before: Array, after: Array, weights:
         return np.tensordot(weights / weights.sum(), (a * b).mean(-1), 1)
 
     def match(offset: Array) -> Array:
-        moved = network.upstream(before, (course + offset)[None], 0.8 * network.middle_range)
+        moved = network.upstream(before, (course + offset)[None], 0.8 * network.middle_range)[..., : after.shape[-1]]
         moved -= moved.mean(-1, keepdims=True)
         return moment(moved, after) / np.sqrt(moment(moved, moved) + CLEAR_PATTERN / 5)
 
