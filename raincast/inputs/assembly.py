@@ -46,7 +46,7 @@ class Assembly:
         for (source, readings), offset, station in zip(files, offsets, self._stations(files), strict=False):
             count, convention = len(station), self._convention(source, readings)
             run = _seconds(readings.runs) if convention.has_runs else np.full(count, NO_RUN)
-            labels = (offset + np.arange(count), station, run, _seconds(readings.times), np.zeros(count, np.int64))
+            labels = (offset + np.arange(count), station, run, _seconds(readings.times), np.zeros(count, np.int32))
             rows = self._known(Rows(self.matcher.ids, where, *labels, readings.values), convention)
             groups[convention] += [rows] if len(rows) else []
         parts = [self._amounts(rows, convention) for convention, rows in groups.items() if rows]
@@ -71,7 +71,9 @@ class Assembly:
         if strays:
             self.findings.append(f"{origins}: ids that match no station are left out: {some(strays)}.")
         kept = [np.where(np.isin(positions, list(self.excluded)), -1, positions) for positions in found]
-        return [positions[readings.station] for (_, readings), positions in zip(files, kept, strict=True)]
+        return [
+            positions.astype(np.int32)[readings.station] for (_, readings), positions in zip(files, kept, strict=True)
+        ]
 
     def _convention(self, source: Source, readings: Readings) -> Convention:
         return Convention(

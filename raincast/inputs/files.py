@@ -29,7 +29,7 @@ FOREIGN = {
 }
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, struct.error)
 PAPERWORK = re.compile(r"(?i)^(\.|~\$|metadaten_|readme|licen[cs]e)|\.(html?|pdf|xml|json|md|png|jpe?g|docx?)$")
-PIECE = 2**27
+PIECE = 2**16  # packed bytes, which unpack to at most a thousand times as many
 SMALL = 32 * 2**20  # bytes that may unpack from a file of any size
 
 
@@ -116,17 +116,18 @@ class _Allowance:
 
     def gunzip(self, packed: bytes) -> bytes:
         """Unpack in pieces, so that a bomb is stopped early. A gzip file may be several joined."""
-        pieces, stream = [], zlib.decompressobj(31)
-        while not stream.eof:
-            pieces.append(stream.decompress(packed, min(PIECE, self.limit - self.used + 1)))
-            self.spend(len(pieces[-1]))
-            require(self.used, f"Unpacking {self.label}", "split it by year or gauge")
-            packed = stream.unconsumed_tail
-            if stream.eof and (packed := stream.unused_data.lstrip(b"\0")):
-                stream = zlib.decompressobj(31)
-            elif not (stream.eof or packed or pieces[-1]):
-                raise EOFError("it stops before its end mark")
-        return b"".join(pieces)
+        whole, stream = io.BytesIO(), zlib.decompressobj(31)
+        for start in range(0, len(packed), PIECE):
+            piece = packed[start : start + PIECE]
+            while piece := piece.lstrip(b"\0") if stream.eof else piece:
+                stream = zlib.decompressobj(31) if stream.eof else stream
+                self.spend(whole.write(stream.decompress(piece)))
+                piece = stream.unused_data
+            if start % (64 * PIECE) == 0:
+                require(whole.tell(), f"Unpacking {self.label}", "split it by year or gauge")
+        if not stream.eof:
+            raise EOFError("it stops before its end mark")
+        return whole.getvalue()
 
 
 def _unpacked(content: Content, sheet: str | None, allowance: _Allowance, depth: int) -> Iterator[Content]:

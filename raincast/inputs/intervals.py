@@ -21,7 +21,7 @@ SNAP_SHARE, SNAP_SECONDS = 6, 600  # a stamp may miss its mark by a sixth of the
 
 def gauge_intervals(rows: Rows, step: int, stamp: str) -> Array:
     """Seconds (row,) for sorted rows without runs."""
-    index = np.arange(len(rows))
+    index = np.arange(len(rows), dtype=np.int32)
     first = np.maximum.accumulate(np.where(rows.starts, index, 0))
     gaps = _nominal(np.where(rows.starts, UNKNOWN, np.diff(rows.time, prepend=0)), step)
     lengths = _habit(gaps, index, first)
@@ -65,8 +65,9 @@ def snapped(time: Array, lengths: Array, step: int) -> tuple[Array, Array]:
 
 def _nominal(gaps: Array, step: int) -> Array:
     """The usual interval that each gap, give or take its jitter, does not exceed."""
-    usual = np.unique([1, 2, 5, 10, 15, 20, 30, *(60 * minutes for minutes in MINUTES), step, UNKNOWN])
-    return usual[np.searchsorted(usual[:-1], 0.95 * gaps)]
+    usual = np.unique([1, 2, 5, 10, 15, 20, 30, *(60 * minutes for minutes in MINUTES), step, UNKNOWN]).astype(np.int32)
+    codes, distinct = pd.factorize(gaps)
+    return usual[np.searchsorted(usual[:-1], 0.95 * distinct)][codes]
 
 
 def _habit(gaps: Array, index: Array, first: Array) -> Array:
@@ -74,7 +75,7 @@ def _habit(gaps: Array, index: Array, first: Array) -> Array:
     lengths = gaps.copy()
     for length in np.sort(pd.unique(gaps)):
         longer = index[lengths > length]
-        seen = np.concatenate([[0], np.cumsum(gaps <= length)])
+        seen = np.cumsum(np.concatenate([[False], gaps <= length]), dtype=np.int32)
         recent = seen[longer + 1] - seen[np.maximum(longer + 1 - MEMORY, first[longer])]
         lengths[longer[recent >= np.minimum(1 + (longer - first[longer]) // 12, 3)]] = length
         if not (lengths[longer[longer > first[longer]]] > length).any():

@@ -1,6 +1,7 @@
 """Readings from many files as one sorted table, with duplicates merged."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,6 +15,26 @@ from raincast.records import ALWAYS, Array, iso
 NO_RUN = int(ALWAYS.astype(np.int64))
 LABELS = ("entry", "station", "run", "time", "length")
 SAME = 1e-4  # duplicates that differ by less were only rounded differently
+
+
+@dataclass(frozen=True)
+class _Deferred(Mapping[str, Array]):
+    """Columns that are rearranged only when asked for, so that a second copy of them all is never held."""
+
+    columns: Mapping[str, Array]
+    change: Callable[[Array], Array]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.change(self.columns[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
 
 
 @dataclass(frozen=True)
@@ -39,11 +60,20 @@ class Rows:
 
     def take(self, rows: Array) -> Self:
         """The rows at these positions."""
-        labels = {name: getattr(self, name).take(rows) for name in LABELS}
-        return replace(self, values={name: column.take(rows) for name, column in self.values.items()}, **labels)
+        return self._mapped(lambda column: column.take(rows))
+
+    def reordered(self, order: Array) -> Self:
+        """As `take`, for a permutation. Writing out of order is kinder to the cache than reading so."""
+        target = _scattered(np.arange(len(order)), order)
+        return self._mapped(lambda column: _scattered(column, target))
+
+    def _mapped(self, change: Callable[[Array], Array]) -> Self:
+        labels: dict[str, Any] = {name: change(getattr(self, name)) for name in LABELS}
+        rows = replace(self, values=_Deferred(self.values, change), **labels)
+        return rows.with_rain(rows.values["precipitation"]) if "precipitation" in self.values else rows
 
     def with_rain(self, rain: Array) -> Self:
-        return replace(self, values={**self.values, "precipitation": rain})
+        return replace(self, values=ChainMap({"precipitation": rain}, self.values))  # type: ignore[arg-type]
 
     def place(self, row: int) -> str:
         """A row's file, line and gauge, for a message."""
@@ -51,6 +81,12 @@ class Rows:
 
     def moment(self, row: int) -> str:
         return iso(np.datetime64(int(self.time[row]), "s"))
+
+
+def _scattered(column: Array, target: Array) -> Array:
+    result = np.empty_like(column)
+    result[target] = column
+    return result
 
 
 def changes(labels: Array) -> Array:
@@ -74,7 +110,7 @@ def joined(parts: Sequence[Rows]) -> Rows:
     for keys in (rows.run, rows.station.astype(np.min_scalar_type(len(rows.ids)))):
         if (keys != keys[0]).any():
             order = order[np.argsort(keys[order], kind="stable")]
-    return without_duplicates(rows.take(order))
+    return without_duplicates(rows.reordered(order))
 
 
 def without_duplicates(rows: Rows) -> Rows:

@@ -1,6 +1,7 @@
 """Summing readings onto the model's steps."""
 
 import numpy as np
+import pandas as pd
 
 from raincast.errors import InputError
 from raincast.inputs.rows import Rows, changes
@@ -85,19 +86,25 @@ class _Grid:
         return self.sum(values, known) / np.where(counts > 0, counts, np.nan)
 
     def weather(self) -> dict[str, Array]:
-        columns = _with_wind_components(dict(self.rows.values))
-        columns.pop("precipitation", None)
-        return {name: (self.mean if name in WIND else self.newest)(column) for name, column in columns.items()}
+        """Wind components are the step's mean, and all else its newest value."""
+        values = self.rows.values
+        polar = "wind_speed" in values and "wind_direction" in values
+        apart = ("precipitation", *WIND, *(["wind_direction"] * polar))
+        weather = {name: self.newest(values[name]) for name in values if name not in apart}
+        derived = _components(values["wind_speed"], values["wind_direction"]) if polar else {}
+        for name in WIND:
+            if name in values:
+                weather[name] = self.mean(np.where(np.isnan(given := values[name]), derived.get(name, np.nan), given))
+            elif polar:
+                weather[name] = self.mean(derived[name])
+        return weather
 
 
-def _with_wind_components(columns: dict[str, Array]) -> dict[str, Array]:
-    """A calm needs no direction."""
-    if "wind_speed" in columns and "wind_direction" in columns:
-        speed, angle = columns["wind_speed"], np.radians(columns.pop("wind_direction"))
-        for name, share in zip(WIND, (np.sin(angle), np.cos(angle)), strict=True):
-            derived = np.where(speed == 0, 0, -speed * share)
-            columns[name] = np.where(np.isnan(columns[name]), derived, columns[name]) if name in columns else derived
-    return columns
+def _components(speed: Array, direction: Array) -> dict[str, Array]:
+    """Wind towards east and north, from the degrees that it blows from. A calm needs no direction."""
+    codes, degrees = pd.factorize(direction, use_na_sentinel=False)
+    shares = -np.sin(np.radians(degrees)), -np.cos(np.radians(degrees))
+    return {name: np.where(speed == 0, 0, speed * share[codes]) for name, share in zip(WIND, shares, strict=True)}
 
 
 def _late_rain(grid: _Grid, to_end: Array, step: int) -> Array | None:

@@ -70,6 +70,8 @@ class Cells:
         """Drop empty rows, notes, repeated headers and totals. `column` is one that every true row fills."""
         texts, title = self.texts(column), key(self.header[column])
         odd = [not w[:1].isdigit() and (is_remark(w) or is_prose(w) or key(w) == title) for w in texts.words]
+        if not any(odd):
+            return self
         keep = np.ones(len(self.lines), bool)
         rows = np.flatnonzero(texts.mask(odd))
         for row, values in zip(rows.tolist(), self.frame.iloc[rows].to_numpy(object), strict=True):
@@ -89,59 +91,58 @@ def read_cells(data: bytes, label: str, layout: Layout, as_text: Collection[int]
         start = data.find(b"\n", start) + 1 or len(data)
     require(4 * len(data), f"Reading {label}", "split it by year or gauge")
     require_whole_last_line(data, start, label, layout)
-    # Categories are quicker, but pandas may turn those that look like numbers into numbers.
-    stamps = {i for row in layout.rows[:1] for i, cell in enumerate(row) if re.match(r"\d{4}-.*:\d", cell)}
-    types = {column: "category" if column in stamps else "object" for column in as_text}
     first, next_table = layout.line + 1, None
-    frame = _regular(data, start, layout, types, 0)
+    frame = _regular(data, start, layout, as_text, 0)
     if frame is None:
         if (end := table_end(data, start, layout)) < len(data):
             data, next_table = data[:end], data.count(b"\n", 0, end) + 1
         empty = len(re.compile(rb"\n(?=\n)").findall(data, start - 1))
-        frame = _regular(data, start, layout, types, empty) if empty else None
+        frame = _regular(data, start, layout, as_text, empty) if empty else None
     if frame is not None:
         return Cells(label, layout.header, frame, np.arange(first, first + len(frame)), next_table)
     tidy, lines = io.StringIO(), []
     writer = csv.writer(tidy, lineterminator="\n")
+    writer.writerow([])
     for line, row in tidied(data[start:], label, layout):
         writer.writerow(row)
         lines.append(line)
-    frame = _parsed(io.BytesIO(tidy.getvalue().encode()), ",", len(layout.header), dict.fromkeys(types, "object"))
+    frame = _parsed(io.BytesIO(tidy.getvalue().encode()), ",", len(layout.header), as_text)
     return Cells(label, layout.header, frame, np.array(lines, dtype=np.int64), next_table)
 
 
-def _regular(data: bytes, start: int, layout: Layout, types: dict[int, str], empty: int) -> pd.DataFrame | None:
+def _regular(data: bytes, start: int, layout: Layout, as_text: Collection[int], empty: int) -> pd.DataFrame | None:
     """The rows, if all but the `empty` lines are one row each, of the header's width.
 
-    pandas refuses a row that is wider than the first, so the count of separators shows that none is narrower.
+    pandas refuses a row that is wider than the header, so the count of separators shows that none is narrower.
     """
     count = data.count(b"\n", start) + (not data.endswith(b"\n"))
     mark, width = layout.separator.encode(), len(layout.header)
-    first = data[start : data.find(b"\n", start) + 1 or len(data)]
-    if mark == b" " or first.count(mark) >= width or data.count(mark, start) != (count - empty) * (width - 1):
+    if mark == b" " or start == len(data) or data.count(mark, start) != (count - empty) * (width - 1):
         return None
     if data.find(b"#", start) >= 0 and data.find(b"\n#", start - 1) >= 0:
         return None
     stream = io.BytesIO(data)
-    stream.seek(start)
+    stream.seek(start - 1)
     try:
-        frame = _parsed(stream, layout.separator, width, types)
-    except (pd.errors.ParserError, TypeError):
+        frame = _parsed(stream, layout.separator, width, as_text)
+    except pd.errors.ParserError:
         return None
     return frame if len(frame) == count else None
 
 
-def _parsed(stream: io.BytesIO, separator: str, width: int, types: dict[int, str]) -> pd.DataFrame:
+def _parsed(stream: io.BytesIO, separator: str, width: int, as_text: Collection[int]) -> pd.DataFrame:
+    """The stream begins with an empty line, whose empty texts keep pandas from turning ids like 0042 into numbers."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # numbers mixed with text are sorted out later
-        return pd.read_csv(
+        frame = pd.read_csv(
             stream,
             sep=separator,
             header=None,
             names=range(width),
-            dtype=types,
+            dtype=dict.fromkeys(as_text, "category"),
             keep_default_na=False,
-            na_values={column: [""] for column in range(width) if column not in types},
+            na_values={column: [""] for column in range(width) if column not in as_text},
             skipinitialspace=True,
             skip_blank_lines=False,
         )
+    return frame.iloc[1:]

@@ -45,7 +45,7 @@ def decimal_mark(words: Iterable[str]) -> str | None:
 def read_numbers(cells: Cells, column: int, notation: Notation, *, strict: bool = True) -> Array | None:
     """A column as floats, NaN where missing. Unless `strict`, stray text is missing, and a column of text is None."""
     series = cells.frame[column]
-    if series.dtype.kind in "fiu" and not np.isinf(values := series.to_numpy(float, copy=True)).any():
+    if series.dtype.kind in "fiu" and not np.isinf(values := series.to_numpy(float)).any():
         return _decoded(values, notation)
     texts = cells.texts(column)
     words = [_folded(word) for word in texts.words]
@@ -84,7 +84,7 @@ def _decoded(values: Array, notation: Notation) -> Array:
     for codes, meaning in ((notation.missing, np.nan), (notation.trace, 0.0)):
         for code in codes:
             if PLAIN.fullmatch(number := _folded(code).replace(",", ".")):
-                values[np.isclose(values, float(number), rtol=1e-12, atol=0)] = meaning
+                values = np.where(np.isclose(values, float(number), rtol=1e-12, atol=0), meaning, values)
     return values
 
 
