@@ -17,7 +17,7 @@ from raincast.sampling.convergence import LARGEST_RHAT, bulk_ess, rhat
 from raincast.sampling.legs import Leg, State
 
 SAMPLERS = {"auto": "raincast.sampling.hmc", "gibbs": "raincast.sampling.gibbs"}
-MAX_DRAWS = {"auto": 8_000, "gibbs": 200_000}
+MAX_DRAWS = {"auto": 20_000, "gibbs": 200_000}
 CELLS_PER_LEG = 3e6  # iterations times cells: a second or two
 
 

@@ -1,6 +1,5 @@
 """Functions that the compiler can run on many numbers at once, which it cannot do with the C library's."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,21 @@ vectorised = jit(fastmath=True, error_model="numpy")
 
 @vectorised
 def exp(x: Any) -> Any:
-    """In float32, 2^n times a polynomial, good to 1e-6 and never below 2e-22, since subnormal numbers are slow."""
+    """2^n times a polynomial. Good to 1e-13, or in float32 to 1e-6 and never below 2e-22: subnormals are slow."""
     if isinstance(x, np.float32):
         f = np.float32
         power = min(max(x, f(-50)), f(80)) * f(1.4426950408889634)
-        whole = np.floor(power + f(0.5))
-        r = power - whole
-        upper = f(0.055503571) + r * (f(0.009676032) + r * f(0.001339086))
-        series = f(1.000000075) + r * (f(0.693147188) + r * (f(0.240221075) + r * upper))
-        return series * np.int32((np.int32(whole) + np.int32(127)) << np.int32(23)).view(np.float32)
-    return math.exp(x)
+        n = np.floor(power + f(0.5))
+        q = power - n
+        upper = f(0.055503571) + q * (f(0.009676032) + q * f(0.001339086))
+        lower = f(1.000000075) + q * (f(0.693147188) + q * (f(0.240221075) + q * upper))
+        return lower * np.int32((np.int32(n) + np.int32(127)) << np.int32(23)).view(np.float32)
+    bounded = min(max(x, -700.0), 700.0)
+    whole, series = np.floor(bounded * 1.4426950408889634 + 0.5), 1.0
+    r = bounded - whole * 0.6931471805599453
+    for order in range(12, 0, -1):
+        series = 1 + series * r * (1 / order)
+    return series * np.int64((np.int32(whole) + 1023) << 52).view(np.float64)
 
 
 @vectorised

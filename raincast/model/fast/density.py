@@ -84,7 +84,7 @@ class Density:
 
     def __call__(self, theta: Array, z: Array, chart: Chart) -> float:
         p = self.parameters(theta)
-        total = self.log_prior + self._folding(p) + self.field.log_density(self.expand(z, chart, p), self.vector, p)
+        total = self.folding(theta) + self.log_prior + self.field.log_density(self.expand(z, chart, p), self.vector, p)
         total += cells.log_likelihood(z, chart.centre, self.kind, self.s, self.tau)
         total += self.log_rain / p.lam - self.wet_count * math.log(p.lam * self.tau)
         if self.student:
@@ -94,9 +94,9 @@ class Density:
             total += len(each) * (half * math.log(half) - math.lgamma(half)) - each.sum()
         return total
 
-    def _folding(self, p: Parameters) -> float:
+    def folding(self, theta: Array) -> float:
         """What the priors of rho1 and c gain when read at the folded kernel. The gradient leaves this step out."""
-        if not self.priors.folded or p.alpha // (math.pi / 2) % 2 == 0:
+        if not self.priors.folded or (p := self.parameters(theta)).alpha // (math.pi / 2) % 2 == 0:
             return 0.0
         rho1, c, q = self.priors.prior("rho1"), self.priors.prior("c"), fold(p)
         after, before = (rho1.log_density(r.rho1) + c.log_density(r.c) + math.log(r.rho1 * r.c) for r in (q, p))

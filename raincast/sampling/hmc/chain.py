@@ -13,9 +13,13 @@ from raincast.sampling.hmc.walker import Walker
 from raincast.sampling.legs import Leg, State
 from raincast.sampling.start import starting_point
 
-WARMUP = 250
-TUNINGS = (0.03, 0.07, 0.12, 0.18, 0.26, 0.36, 0.5, 0.75)  # shares of the warm-up
-X = dict(accept=0.8, lengths=(4, 5, 3, 6, 4, 5, 3, 20))
+WARMUP = 300
+TUNINGS = (0.03, 0.07, 0.12, 0.18, 0.26, 0.36, 0.55, 0.75)  # shares of the warm-up
+ACCEPTANCE = 0.8
+# Steps per trajectory, in turn. The slowest parameters are held by the imputed field's own spread, which only
+# fresh momenta change, so most trajectories are short. All chains keep in step, and so finish a leg together.
+LENGTHS = (3, 4, 5, 3, 4, 5, 3, 8)
+USUAL_CELLS = 20_000  # with more, the step shrinks as the fourth root, and the lengths make up for it
 
 
 class Chain:
@@ -28,20 +32,25 @@ class Chain:
             tuning.first_guess(self.walker, starting_point(problem, leg.generator(-1)))
             self.window, self.log_size = tuning.Window(self.walker), math.log(0.5)
             if not self.tunings:
-                self.walker.metric = self.walker.metric._replace(root=tuning.parameter_root(self.walker))
+                tuning.remeasure(self.walker, self.window, settled=False)
 
     def advance(self, iteration: int) -> float:
         rng, walker = self.leg.generator(iteration), self.walker
-        count, size = X["lengths"][iteration % len(X["lengths"])], math.exp(self.log_size) * rng.uniform(0.85, 1.15)
+        count = round(LENGTHS[iteration % len(LENGTHS)] * max(walker.z.size / USUAL_CELLS, 1) ** 0.25)
+        # Now and then a much smaller step frees a chain from a stiff corner.
+        size = math.exp(self.log_size) * (rng.uniform(0.85, 1.15) if rng.random() < 0.95 else 0.4)
         if iteration >= self.leg.warmup:
             return walker.step(rng, size, count)
         if iteration in self.tunings:
-            tuning.retune(walker, self.window)
+            settled = iteration == max(self.tunings)
+            if not settled:
+                tuning.recentre(walker, self.window)
+            tuning.remeasure(walker, self.window, settled)
             self.window = tuning.Window(walker)
-        watch = tuning.Watch(walker.metric.patches)
-        chance = walker.step(rng, size, count, watch)
-        self.window.add(walker, watch if chance > 1e-3 else tuning.Watch(walker.metric.patches))
-        self.log_size += (chance - X["accept"]) * 1.5 / (self.window.counts[0] + 3)
+        forces: list[tuple[Array, Array]] = []
+        chance = walker.step(rng, size, count, forces)
+        self.window.add(walker, forces if chance > 1e-3 else [])
+        self.log_size += (chance - ACCEPTANCE) * 1.5 / (self.window.counts[0] + 3)
         return chance
 
     def state(self) -> State:

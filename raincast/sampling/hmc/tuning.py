@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
 
 from raincast.geometry.voronoi import distances
 from raincast.model.covariance import innovation_covariance
@@ -13,25 +12,35 @@ from raincast.model.kernel import propagator
 from raincast.model.parameters import Parameters
 from raincast.model.structure import Layout, Problem
 from raincast.records import Array
-from raincast.sampling.hmc.metric import Metric, Patches
+from raincast.sampling.hmc.metric import Metric, Patches, knots
 from raincast.sampling.hmc.walker import Walker
 
-X = dict(patch=0.5, theta=1.0, levels=4, least=4, coarse=True)
+PATCH_SPEED = 0.8  # a patch's frequency, beside a cell's 1; they overlap, so their stiffness adds up
+COUPLING = 8  # caps the squared frequency that theta and z excite in each other at about its root
+
+
+def _centres(xy: Array, count: int) -> Array:
+    """k-means, started from points far apart."""
+    centres = xy[[distances(xy, xy.mean(axis=0)[None]).argmax()]]
+    while len(centres) < count:
+        centres = np.vstack([centres, xy[distances(xy, centres).min(axis=1).argmax()]])
+    for _ in range(5):
+        members = distances(centres, xy).argmin(axis=0) == np.arange(len(centres))[:, None]
+        members = members[members.any(axis=1)]
+        centres = members @ xy / members.sum(axis=1, keepdims=True)
+    return centres
 
 
 def patch_shapes(layout: Layout) -> Array:
-    """(patch, node) smooth bumps: one over the whole network, then ever more and smaller."""
-    if not X["coarse"]:
-        return np.zeros((0, len(layout)), np.float32)
-    shapes, count = [np.ones((1, len(layout)))], X["levels"]
-    while count * X["least"] <= len(layout):
-        groups = fcluster(linkage(layout.xy, "ward"), count, "maxclust")
-        centres = np.array([layout.xy[groups == k].mean(axis=0) for k in np.unique(groups)])
-        squares = distances(centres, layout.xy) ** 2
-        bumps = np.exp(-(squares - squares.min(axis=0)) / (X.get("width", 1.5) * squares.min(axis=0).mean() + 1e-9))
+    """(shape, node) smooth bumps: one over the whole network, then 4, 16... that share it out."""
+    shapes, count = [np.ones((1, len(layout)))], 4
+    while 2 * count <= len(layout):
+        squares = distances(_centres(layout.xy, count), layout.xy) ** 2
+        nearest = squares.min(axis=0)
+        bumps = np.exp(-(squares - nearest) / (1.5 * nearest.mean() + 1e-9))
         shapes.append(bumps / bumps.sum(axis=0))
-        count *= X["levels"]
-    return (np.vstack(shapes) + 1e-12).astype(np.float32)
+        count *= 4
+    return np.round(np.vstack(shapes), 6).astype(np.float32)
 
 
 def conditional_spread(problem: Problem, p: Parameters) -> Array:
@@ -55,7 +64,7 @@ def first_guess(walker: Walker, p: Parameters) -> None:
     walker.chart = make_chart(problem, p, centre, np.full(kind.shape[1], 2.0 * len(kind)))
     walker.theta, walker.z = problem.priors.unconstrain(p.vector()), np.zeros(walker.exact.shape, np.float32)
     shapes = patch_shapes(problem.layout)
-    patches = Patches(shapes, response(walker), np.zeros((len(shapes), kind.shape[1]), np.float32))
+    patches = Patches(shapes, response(walker), np.zeros((len(shapes), knots(kind.shape[1])), np.float32))
     walker.metric = Metric(np.zeros((len(walker.theta),) * 2), patches)
     walker.refresh()
 
@@ -67,54 +76,61 @@ def response(walker: Walker) -> Array:
 
 
 class Window:
-    """Sums over the iterations since the last tuning."""
+    """Sums since the last tuning. The mean square of a force is the curvature in its direction."""
 
     def __init__(self, walker: Walker) -> None:
         self.z = np.zeros(walker.z.shape)
-        self.forces = np.zeros(walker.metric.patches.weights.shape)  # squared, on each patch
-        self.counts = np.zeros(2)
+        self.on_patches = np.zeros(walker.metric.patches.weights.shape)
+        self.on_theta = np.zeros(walker.metric.root.shape)
+        self.counts = np.zeros(2)  # of iterations, and of forces
 
-    def add(self, walker: Walker, watch: "Watch") -> None:
+    def add(self, walker: Walker, forces: list[tuple[Array, Array]]) -> None:
         self.z += walker.z
-        self.forces += watch.squares
-        self.counts += 1, watch.count
+        for by_theta, by_patch in forces:
+            self.on_theta += np.outer(by_theta, by_theta)
+            self.on_patches += by_patch**2
+        self.counts += 1, len(forces)
 
 
-class Watch:
-    """Collects the force on each patch along a trajectory. Its mean square is the patch's curvature."""
-
-    def __init__(self, patches: Patches) -> None:
-        self.patches, self.work = patches, np.empty_like(patches.response)
-        self.squares, self.count = np.zeros(patches.weights.shape), 0
-
-    def __call__(self, by_z: Array) -> None:
-        self.squares += self.patches.project(by_z, self.work) ** 2
-        self.count += 1
-
-
-def retune(walker: Walker, window: Window) -> None:
-    """Centre the chart on the window's mean, fit it to the present parameters, and renew the metric."""
+def recentre(walker: Walker, window: Window) -> None:
+    """Centre the chart on the window's mean, and fit it to the present parameters."""
     problem, density = walker.problem, walker.exact
     p, (xi, log_r) = walker.parameters(), walker.field()
     centre = walker.chart.centre + window.z[: len(density.kind)] / window.counts[0] / response(walker)
     anomaly = (density.w - density.mean) * density.shrink
     pressed = np.linalg.solve(innovation_covariance(problem.structure, problem.layout, p), anomaly)
     walker.place(p, xi, log_r, make_chart(problem, p, centre, 2 * (pressed * anomaly).sum(axis=0)))
-    patches = walker.metric.patches._replace(response=response(walker))
-    if window.counts[1] >= 40:
-        patches = patches._replace(weights=(X["patch"] * (window.forces / window.counts[1]) ** -0.5).astype(np.float32))
-    walker.metric = Metric(parameter_root(walker), patches)
 
 
-def parameter_root(walker: Walker) -> Array:
-    """A square root of the inverse curvature in theta, with z held fixed."""
-    theta, out = walker.theta, np.empty(walker.z.shape, np.float32)
+def remeasure(walker: Walker, window: Window, settled: bool) -> None:
+    """Renew the metric. Until the chain has `settled`, the forces on theta show its travel, not its curvature."""
+    patches, count = walker.metric.patches, window.counts[1]
+    if not settled:
+        patches = patches._replace(response=response(walker))
+    if count >= 40:
+        sums = np.where(window.on_patches > 0, window.on_patches, np.inf)  # not every slot holds a patch
+        patches = patches._replace(weights=(PATCH_SPEED * np.sqrt(count / sums)).astype(np.float32))
+    curvature, coupling = _second_derivatives(walker)
+    if settled and count >= 8 * len(walker.theta):
+        curvature = window.on_theta / count
+    walker.metric = Metric(_inverse_root(curvature, coupling / COUPLING), patches)
 
-    def change(step: Array) -> Array:
-        below, above = (walker.quick.gradient(theta + sign * step, walker.z, walker.chart, out) for sign in (-1, 1))
-        return (below - above) / 2
 
-    curvature = np.array([change(step) for step in 1e-3 * np.eye(len(theta))]).reshape(len(theta), len(theta)) / 1e-3
-    scale = np.maximum(np.abs(curvature.diagonal()), 1e-8) ** -0.5
-    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2 * scale * scale[:, None])
-    return X["theta"] * scale[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-3))
+def _second_derivatives(walker: Walker) -> tuple[Array, Array]:
+    """The curvature in theta with z held fixed, and C'C for the mixed derivatives C."""
+    size, h = len(walker.theta), 3e-3
+    curvature, mixed = np.empty((size, size)), np.empty((size, walker.z.size), np.float32)
+    below, above = np.empty((2, *walker.z.shape), np.float32)
+    for k, step in enumerate(h * np.eye(size)):
+        curvature[k] = walker.quick.gradient(walker.theta - step, walker.z, walker.chart, below)
+        curvature[k] -= walker.quick.gradient(walker.theta + step, walker.z, walker.chart, above)
+        mixed[k] = (below - above).ravel()
+    return (curvature + curvature.T) / (4 * h), (mixed @ mixed.T).astype(float) / (2 * h) ** 2
+
+
+def _inverse_root(curvature: Array, coupling: Array) -> Array:
+    """A square root of the inverse of |curvature| + coupling."""
+    scale = np.maximum(np.abs(curvature.diagonal()) + coupling.diagonal(), 1e-4) ** -0.5
+    values, vectors = np.linalg.eigh(curvature * scale * scale[:, None])
+    values, vectors = np.linalg.eigh(vectors * np.abs(values) @ vectors.T + coupling * scale * scale[:, None])
+    return scale[:, None] * vectors / np.sqrt(np.maximum(values, 1e-4))

@@ -1,7 +1,6 @@
 """Hamiltonian Monte Carlo on the parameters and the whole latent field at once."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -61,9 +60,12 @@ class Walker:
         self.refresh()
 
     def step(
-        self, rng: np.random.Generator, size: float, count: int, watch: Callable[[Array], None] | None = None
+        self, rng: np.random.Generator, size: float, count: int, forces: list[tuple[Array, Array]] | None = None
     ) -> float:
-        """One trajectory of `count` steps, three gradients each. Returns its probability of acceptance."""
+        """One trajectory of `count` steps, three gradients each. `forces` collects those on theta and the patches.
+
+        Returns the probability of acceptance as far as it is the integrator's doing, and not a fold's.
+        """
         theta, z, by_z = self.theta.copy(), self.z.copy(), np.empty_like(self.z)
         motion = self.metric.launch(rng, z.shape)
         before, by_theta, force, kick = motion.energy() - self.log_density, self.by_theta, self.by_z, _KICK
@@ -74,14 +76,16 @@ class Walker:
                     motion.drift(size * DRIFTS[stage % 3], theta, z)
                     by_theta, force = self.quick.gradient(theta, z, self.chart, by_z), by_z
                     kick = KICKS[stage % 3]
-                    if watch and stage % 3 == 2:
-                        watch(by_z)
+                    if forces is not None and stage % 3 == 2:
+                        forces.append((by_theta, self.metric.patches.project(by_z, motion.work)))
                 motion.kick(size * _KICK, by_theta, force)
                 log_density = self.exact(theta, z, self.chart)
                 gain = before - (motion.energy() - log_density)
+                jump = self.exact.folding(theta) - self.exact.folding(self.theta)
         except FAULTS:
             return 0.0
-        chance = math.exp(min(gain, 0)) if math.isfinite(gain) else 0.0
-        if rng.random() < chance:
+        if not math.isfinite(gain):
+            return 0.0
+        if -rng.exponential() < gain:
             self.theta, self.z, self.by_theta, self.by_z, self.log_density = theta, z, by_theta, by_z, log_density
-        return chance
+        return math.exp(min(gain - jump, 0))
