@@ -45,10 +45,10 @@ def first_state(problem: Problem, rng: np.random.Generator) -> State:
 
 def state_at(problem: Problem, p: Parameters, xi: Array) -> State:
     """A chain that stands at `p` and `xi` (time + 1, node), with proposals that have yet to adapt."""
-    scale = np.full(BETA, 1 / math.sqrt(xi.size))
+    scale = np.full(BETA, 2.4 / math.sqrt(xi.size))
     scale[[DRIFT_X, DRIFT_Y]] *= problem.layout.span
     scale[[U, TURN]] *= problem.layout.span / max(math.sqrt(np.mean(problem.panel.wind**2)), 1)
-    roots = {name: np.diag(scale[members]) for name, members in _blocks(problem).items()}
+    roots = {name: np.diag(scale[members] / math.sqrt(len(members) or 1)) for name, members in _blocks(problem).items()}
     return {"vector": p.vector(), "xi": xi, **roots}
 
 
