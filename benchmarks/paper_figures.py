@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import DateFormatter, MonthLocator
 from matplotlib.figure import Figure
 
 from raincast.forecasting.fitted import Fitted
@@ -27,6 +28,7 @@ def rain_in_time(inputs: Inputs, weights: Array, end_of_training: np.datetime64)
         axes.plot(gauges.times, amounts, linewidth=0.8)
         axes.axvline(end_of_training, color="black", linestyle=":", label="End of training")
         axes.set(title=title, ylabel="Rain (mm a step)")
+    axes.xaxis.set(major_locator=MonthLocator(), major_formatter=DateFormatter("%b %Y"))
     axes.legend(frameon=False)
     return figure
 
@@ -51,7 +53,7 @@ def kernel(fitted: Fitted) -> Figure:
     figure.colorbar(shades, label="Weight per km²")
     axes.scatter(*xy.T, s=14, c="white", edgecolor="black", linewidth=0.5)
     axes.annotate("", xy[gauge], xy[gauge] - shift, arrowprops={"arrowstyle": "->", "shrinkA": 0, "shrinkB": 0})
-    title = f"Influence on {fitted.nodes.ids[gauge]} one step later, and the mean drift"
+    title = f"Influence on {fitted.nodes.ids[gauge]} one step later; mean drift {np.hypot(*shift):.0f} km"
     axes.set(aspect="equal", xlabel="East (km)", ylabel="North (km)", title=title)
     return figure
 
