@@ -4,7 +4,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from raincast.config.fields import ConfigPath, Duration, Section
 from raincast.config.zones import parse_zone
@@ -85,6 +85,16 @@ class Data(Section):
     crs: str | None = Field(None, description="The system of projected `x`,`y` coordinates, such as `EPSG:2056`.")
     exclude: Codes = Field([], description="Gauges whose observations are left out. They are still forecast.")
     step: Duration = Field(timedelta(hours=3), description="The model's time step. It divides a day.")
+
+    @field_validator("observations", "nwp")
+    @classmethod
+    def _only_keys_that_apply(cls, sources: list[Source] | None, info: ValidationInfo) -> list[Source] | None:
+        for source in sources or ():
+            if source.only:
+                raise ValueError("`only` belongs to a list of places; move it to data.stations")
+            if source.delay and info.field_name == "observations":
+                raise ValueError("`delay` belongs to data.nwp; remove it here")
+        return sources
 
     @field_validator("step")
     @classmethod

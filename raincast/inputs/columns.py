@@ -69,6 +69,7 @@ WEATHER = (
 )
 CLOCKS = ("time", "start", "date", "hour", "run")
 BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+GAP = re.compile(r"(?i)[\s_,/-]+(in[\s_]+(?=\S))?")
 ZONE_WORDS = re.compile(r"(?i)(utc|gmt)([+-][\d:]+)?|z|local|lst|lt|mes?z|[a-z]{1,2}[sd]t|[cew]et")
 
 
@@ -102,7 +103,7 @@ def heading(text: str) -> Heading:
         return Heading(text, bracketed[1], bracketed[2].strip(), *KNOWN.get(key(bracketed[1]), (None, 0)))
     if key(text) in KNOWN:
         return Heading(text, text, None, *KNOWN[key(text)])
-    for gap in re.finditer(r"(?i)[\s_,/-]+(in[\s_]+(?=\S))?", text):
+    for gap in GAP.finditer(text):
         before, after = text[: gap.start()], text[gap.end() :]
         name, rank = KNOWN.get(key(before), (None, 0))
         if name and (unit := _suffix(name, after)):
@@ -111,6 +112,13 @@ def heading(text: str) -> Heading:
         if name in CLOCKS and ZONE_WORDS.fullmatch(before):
             return Heading(text, after, before, name, rank)
     return Heading(text, text, None, None)
+
+
+def trailing_unit(text: str) -> tuple[str, str] | None:
+    """A rain column's title and the unit that ends it, whatever the title is: P_in, `Gauge 7 mm/h`."""
+    splits = ((text[: gap.start()], text[gap.end() :]) for gap in GAP.finditer(text[:200]))
+    units = ((title, _suffix("precipitation", word)) for title, word in splits if title and word.lower() != "m")
+    return next(((title, unit) for title, unit in units if unit), None)
 
 
 def _suffix(name: str, word: str) -> str | None:

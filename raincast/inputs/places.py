@@ -56,7 +56,7 @@ def read_places(sources: Sequence[Source]) -> PlaceList:
 
 
 def _chosen(source: Source) -> list[PlaceList]:
-    lists = list(read_each(source, partial(_read, source=source)))
+    lists = read_each(source, partial(_read, source=source))
     if not source.only:
         return lists
     matcher = Matcher(list(dict.fromkeys(id_ for listed in lists for id_ in listed.ids)))

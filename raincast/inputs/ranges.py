@@ -6,6 +6,7 @@ import numpy as np
 
 from raincast.inputs.rows import Rows, changes
 from raincast.inputs.screening import Flag, impossible
+from raincast.records import Array
 
 SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768)
 RANGES = {
@@ -21,13 +22,19 @@ RANGES = {
 }
 
 
+def is_sentinel(values: Array) -> Array:
+    """Which values are a usual code for missing, such as -999."""
+    found = values < 0
+    found[found] = np.isin(values[found].round(2), SENTINELS)
+    return found
+
+
 def within_ranges(rows: Rows, findings: list[str]) -> Rows:
     """Blank impossible weather, and rain that is a usual code for missing."""
     values = dict(rows.values)
     for name, column in rows.values.items():
         if name == "precipitation":
-            wrong, what = column < 0, "negative codes"
-            wrong[wrong] = np.isin(column[wrong].round(2), SENTINELS)
+            wrong, what = is_sentinel(column), "negative codes"
         elif name in RANGES:
             low, high, unit = RANGES[name]
             wrong, what = (column < low) | (column > high), f"outside {low} to {high} {unit}"

@@ -46,7 +46,7 @@ def read_record(
 ) -> Record:
     """The observations at the listed stations, or without a list at every id in the files."""
     findings: list[str] = []
-    files = _read(data.observations, None, findings, forecasts=False, forgiven=(AbsentError, NoTableError) * tolerant)
+    files = _read(data.observations, None, findings, forecasts=False, tolerant=tolerant)
     matcher = _matcher(stations, files)
     excluded = {word: matcher.find(word) for word in data.exclude}
     if unknown := [word for word, position in excluded.items() if position < 0]:
@@ -74,7 +74,7 @@ def read_forecasts(
     """The runs usable by `until`. When `tolerant`, a source that cannot be read is only a finding."""
     findings: list[str] = []
     try:
-        files = _read(data.nwp or (), places, findings, forecasts=True, forgiven=(InputError,) * tolerant)
+        files = _read(data.nwp or (), places, findings, forecasts=True, tolerant=tolerant)
     except InputError as error:
         if not tolerant:
             raise
@@ -93,19 +93,18 @@ def read_forecasts(
 
 
 def _read(
-    sources: Sequence[Source],
-    targets: Places | None,
-    findings: list[str],
-    *,
-    forecasts: bool,
-    forgiven: tuple[type[InputError], ...],
+    sources: Sequence[Source], targets: Places | None, findings: list[str], *, forecasts: bool, tolerant: bool
 ) -> Files:
-    """Every file. A source's `forgiven` fault is a finding, so long as another source can be read."""
+    """Every file. When `tolerant`, an absent or empty source is passed over, as is any faulty file of forecasts."""
+    forgiven = InputError if tolerant and forecasts else NoTableError
     files, faults = [], []
     for source in sources:
         try:
-            files += [(source, readings) for readings in read_source(source, findings, targets, forecasts=forecasts)]
-        except forgiven as error:
+            read = read_source(source, findings, targets, forecasts=forecasts, forgiven=forgiven)
+            files += [(source, readings) for readings in read]
+        except (AbsentError, forgiven) as error:
+            if not tolerant:
+                raise
             faults.append(error)
     if faults and not files:
         raise faults[0]

@@ -132,5 +132,6 @@ def _conflict(rows: Rows, name: str, span: Array, count: int) -> InputError:
     return InputError(
         f"{rows.place(two)} has conflicting duplicates at {rows.moment(two)}: {name} is {column[two]:g} here, and "
         f"{column[one]:g} in {rows.where(rows.entry[one])} ({count:,} such in all). Delete the wrong rows. If this is "
-        "the hour repeated at a clock change, set the source's `timezone`, such as Europe/Zurich."
+        "the hour repeated at a clock change, set the source's `timezone`, such as Europe/Zurich; if these are "
+        "different gauges, its `columns.station`."
     )

@@ -1,12 +1,13 @@
 """Every file of a source, read by the reader that its contents call for."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from raincast.config.data import Source
+from raincast.errors import InputError
 from raincast.inputs.files import Content, NoTableError, contents, expand
 from raincast.inputs.readings import Readings
 from raincast.inputs.tables.series import read_series
@@ -15,24 +16,38 @@ from raincast.records import Places
 Result = TypeVar("Result")
 
 
-def read_each(source: Source, read: Callable[[Content], Result], skipped: list[str] | None = None) -> Iterator[Result]:
-    """What `read` makes of each file. Those without such a table are `skipped`, so long as another has one."""
-    refusals, count = [], 0
+def read_each(
+    source: Source,
+    read: Callable[[Content], Result],
+    skipped: list[str] | None = None,
+    forgiven: type[InputError] = NoTableError,
+) -> list[Result]:
+    """What `read` makes of each file. One with a `forgiven` fault is `skipped`, so long as another can be read."""
+    results = []
+    refusals: list[InputError] = []
     for path in expand(source.path):
-        for content in contents(path, source.sheet):
-            try:
-                yield read(content)
-                count += 1
-            except NoTableError as error:
-                refusals.append(error)
-    if not count:
+        try:
+            for content in contents(path, source.sheet):
+                try:
+                    results.append(read(content))
+                except NoTableError as error:
+                    refusals.append(error)
+        except forgiven as error:
+            refusals.append(error)
+    if not results:
         raise refusals[0] if refusals else NoTableError(f"{source.path} holds no table. Download or export it again.")
     if skipped is not None:
         skipped += [f"Passed over: {error}" for error in refusals]
+    return results
 
 
 def read_source(
-    source: Source, skipped: list[str], targets: Places | None = None, *, forecasts: bool
+    source: Source,
+    skipped: list[str],
+    targets: Places | None = None,
+    *,
+    forecasts: bool,
+    forgiven: type[InputError] = NoTableError,
 ) -> list[Readings]:
     """A source's readings, file by file. A weather model's grid is interpolated to the `targets`."""
 
@@ -44,7 +59,7 @@ def read_source(
         with content.on_disk() as path:
             return _as_stated(read_netcdf(path, source, targets, label=content.label), source)
 
-    return list(read_each(source, read, skipped))
+    return read_each(source, read, skipped, forgiven)
 
 
 def _as_stated(readings: Readings, source: Source) -> Readings:

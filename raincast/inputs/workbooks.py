@@ -32,11 +32,11 @@ def sheets_as_csv(data: bytes, label: str, wanted: str | None) -> dict[str, byte
 def _as_csv(sheet: Any, label: str) -> str:
     sheet.reset_dimensions()  # some programs record a wrong size
     rows, cells = [], 0
-    for row in sheet.iter_rows(values_only=True):
+    for row in sheet.iter_rows():
         cells += len(row) + 1
         if cells > MAX_WORKBOOK_CELLS:
             raise InputError(f"{label}: a sheet may have {MAX_WORKBOOK_CELLS:,} cells. Save it as CSV.")
-        texts = [_spelled(value) for value in row]
+        texts = [_padded(cell) if type(cell.value) is int else _spelled(cell.value) for cell in row]
         while texts and not texts[-1]:
             texts.pop()
         rows.append(texts)
@@ -46,6 +46,12 @@ def _as_csv(sheet: Any, label: str) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) if row else row for row in rows)
     return text.getvalue()
+
+
+def _padded(cell: Any) -> str:
+    """An id shown as 0042 may be stored as 42."""
+    shown = cell.number_format or ""
+    return str(cell.value).zfill(0 if shown.strip("0") else len(shown))
 
 
 def _spelled(value: Any) -> str:

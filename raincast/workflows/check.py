@@ -1,5 +1,6 @@
 """`raincast check`: how the inputs were read, and what looks wrong."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from raincast.config.schema import Config
+from raincast.errors import InputError
 from raincast.inputs.places import read_places
 from raincast.inputs.record import Forecasts, read_forecasts, read_record
 from raincast.inputs.screening import Flag, doubts, screen
 from raincast.outputs.tables import write_csv
-from raincast.records import ALWAYS, Observations, iso
+from raincast.records import ALWAYS, Array, Observations, iso, positions
 from raincast.workflows.loading import forecast_places, sentences
 from raincast.workflows.network import Network, load_network
 
@@ -53,15 +55,18 @@ def check(config: Config, *, export: Path | None = None) -> CheckResult:
     stations = network.stations if network else None
     record = read_record(config.data, stations)
     raw = record.observations
-    screened, stuck = screen(raw, record.flawed, stations.xy if stations else None)
+    xy = stations.xy if stations else _own_positions(config, raw.ids)
+    screened, stuck = screen(raw, record.flawed, xy)
     flags = [*record.flags, *stuck]
-    flags += doubts(screened, stations.xy if stations else None, flags)
+    flags += doubts(screened, xy, flags)
     forecasts = read_forecasts(config.data, forecast_places(network) if network else None)
     inputs = _lists(config) + [
         FileNote(role, file, words)
         for role, notes in (("observations", record.notes), ("nwp", forecasts.notes))
         for file, words in notes.items()
     ]
+    if export and Path(export).resolve() in {Path(note.file).resolve() for note in inputs}:
+        raise InputError(f"--export would replace the input {export}. Name another file.")
     return CheckResult(
         files=(_export(raw, Path(export)),) if export else (),
         inputs=tuple(inputs),
@@ -71,6 +76,17 @@ def check(config: Config, *, export: Path | None = None) -> CheckResult:
         gauges=_summaries(raw, stations.names if stations else raw.ids, flags),
         findings=(*record.findings, *sentences(flags), *forecasts.findings, *_about_forecasts(forecasts, raw, network)),
     )
+
+
+def _own_positions(config: Config, ids: tuple[str, ...]) -> Array | None:
+    """Without a station list, NetCDF observations may still say where their gauges are."""
+    if all(source.path.suffix.lower().startswith(".nc") for source in config.data.observations):
+        with suppress(InputError):
+            listed = config.data.model_copy(update={"stations": config.data.observations})
+            stations = load_network(Config(data=listed)).stations
+            if (index := positions(ids, stations.ids)).min() >= 0:
+                return stations.xy[index]
+    return None
 
 
 def _lists(config: Config) -> list[FileNote]:

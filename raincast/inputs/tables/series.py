@@ -7,7 +7,7 @@ import numpy as np
 
 from raincast.config.data import Source
 from raincast.errors import InputError
-from raincast.inputs.columns import CLOCKS, WEATHER, heading, key
+from raincast.inputs.columns import CLOCKS, WEATHER, heading, key, trailing_unit
 from raincast.inputs.files import Content, NoTableError
 from raincast.inputs.readings import Readings
 from raincast.inputs.tables.cells import Texts
@@ -20,6 +20,7 @@ from raincast.records import Array
 
 LABELS = ("station", "name", "unit", "parameter")
 ROLES = (*TIME_ROLES, *LABELS, *WEATHER, "rain_rate", "value")
+DOUBTFUL = re.compile(r"(?i:inch|tenth|rate|intensi)|[a-z]In$")
 TITLED_UNIT = re.compile(r"(?i)\b(inch(es)?|tenths?|hundredths|mm ?/ ?h(r|our)?|0[.,]1 ?mm|1/10 ?mm)\b|[(\[]in[)\]]")
 
 
@@ -110,15 +111,21 @@ def _gauge_in(title: str) -> str | None:
     return None
 
 
-def _wide(table: Table, columns: list[int]) -> Readings:
+def _titles(table: Table, columns: list[int]) -> tuple[list[str], list[str]]:
+    """A wide table's ids and units. Words around an id count as such only if every title has them."""
+    endings = [trailing_unit(table.header[column]) for column in columns]
     ids, units = [], []
-    for column in columns:
+    for column, ending in zip(columns, endings, strict=True):
         head, written = heading(table.header[column]), table.units.get(column)
-        known = written if written and conversion("precipitation", written) else None
-        title = head.bare if known else head.text
+        title, unit = (head.bare, written) if written and conversion("precipitation", written) else (head.text, None)
+        title, unit = ending if ending and all(endings) and not unit else (title, unit)
         ids.append(title)
-        units.append(_rain_unit(table, table.source.units.get("precipitation") or known))
-    ids = [_gauge_in(title) or title for title in ids] if len(ids) > 1 and all(map(_gauge_in, ids)) else ids
+        units.append(_rain_unit(table, table.source.units.get("precipitation") or unit, None))
+    return [_gauge_in(title) or title for title in ids] if len(ids) > 1 and all(map(_gauge_in, ids)) else ids, units
+
+
+def _wide(table: Table, columns: list[int]) -> Readings:
+    ids, units = _titles(table, columns)
     if len({is_rate(unit) for unit in units}) > 1:
         raise InputError(
             f"{table.label} mixes amounts and rates. Name the columns of one kind in `columns.precipitation`."
@@ -145,7 +152,8 @@ def _long(table: Table) -> Readings:
         if name in WEATHER or (name in table.source.columns and name not in ROLES):
             unit = table.unit(name, column)
             if name == "precipitation":
-                unit = _rain_unit(table, table.source.units.get(name) or _unit_column(table) or unit)
+                unit = unit or (trailing_unit(table.header[column]) or (None, None))[1]
+                unit = _rain_unit(table, table.source.units.get(name) or _unit_column(table) or unit, column)
                 rate = is_rate(unit)
             values[name] = table.numbers(name, column, unit)
             table.notes.append(f"{name} from {table.header[column]!r}" + (f" in {unit}" if unit else ""))
@@ -208,14 +216,16 @@ def _unit_column(table: Table) -> str | None:
     return units[0] if units else None
 
 
-def _rain_unit(table: Table, unit: str | None) -> str:
+def _rain_unit(table: Table, unit: str | None, column: int | None) -> str:
     """Millimetres, unless there is reason to doubt it."""
     if unit:
         return unit
     if any(column.imperial for column in table.provider.columns.values()):
         doubt = f"{table.provider.name} files come in inches or mm, and do not say which"
+    elif column is not None and not table.source.rain and DOUBTFUL.search(table.header[column]):
+        doubt = f"the name {table.header[column]!r} leaves the unit in doubt"
     elif titled := TITLED_UNIT.search("\n".join(table.layout.preamble)):
         doubt = f"the text above the header mentions {titled[0]!r}, and the rain column has no unit"
     else:
         return "mm"
-    raise InputError(f"{table.label}: {doubt}. State it in the source: `units: {{precipitation: in}}`, or mm.")
+    raise InputError(f"{table.label}: {doubt}. State it in the source: `units: {{precipitation: in}}`, mm or mm/h.")

@@ -5,10 +5,13 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.columns import ZONE_WORDS, heading
 from raincast.inputs.files import Content, NoTableError
+from raincast.inputs.ranges import is_sentinel
 from raincast.inputs.tables.cells import Cells, read_cells
 from raincast.inputs.tables.layout import SEPARATORS, Layout, clean, find_layout
 from raincast.inputs.tables.numbers import Notation, decimal_mark, read_numbers
@@ -94,7 +97,14 @@ class Table:
         """One of our variables, in our unit."""
         values = read_numbers(self.cells, column, self._notation(name, unit))
         assert values is not None
-        return convert(name, values, unit, f"{self.label}, column {self.header[column]!r}") if unit else values
+        if not unit:
+            return values
+        converted = convert(name, values, unit, f"{self.label}, column {self.header[column]!r}")
+        return (
+            converted
+            if converted is values
+            else np.where(is_sentinel(values) & (name == "precipitation"), values, converted)
+        )
 
     def is_numeric(self, column: int) -> bool:
         """Whether a column's values include numbers or rain codes, or are all missing."""
