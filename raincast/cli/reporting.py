@@ -40,6 +40,7 @@ def carry_out(command: str, work: Callable[[], Outcome], *, quiet: bool, as_json
             outcome = work()
         code = NOT_CONVERGED if outcome.unconverged else 0
         if as_json:
+            warnings += filter(None, [outcome.unconverged])
             seconds = round(time.monotonic() - start, 2)
             _print_json(command, code, seconds=seconds, files=outcome.files, warnings=warnings, **outcome.facts)
         elif not quiet:

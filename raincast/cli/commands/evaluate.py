@@ -32,7 +32,7 @@ def evaluate(
     scores = result.scores[result.scores["metric"].isin(["crps", "mae"])].astype({"step": str})
     lines = ["CRPS at the gauges by step, and MAE over all steps (mm; lower is better)", "", *_table(scores)]
     facts = {"converged": result.converged, "scores": scores.to_dict("records")}
-    advice = "the chains of at least one fit did not converge, so its scores are in doubt."
+    advice = "Not every fit converged, so the scores are in doubt."
     return Outcome(result.files, lines, facts, None if result.converged else advice)
 
 

@@ -25,21 +25,22 @@ def fit(
     result = raincast.fit(config, jobs=jobs, scheduler=scheduler, resume=resume)
     verdict = "Converged" if result.converged else "NOT converged"
     lines = [
-        *table(["parameter", "unit", "mode", "2.5%", "97.5%", "ESS", "R-hat"], map(_row, result.parameters), labels=2),
+        *table(["parameter", "mode", "2.5%", "97.5%", "ESS", "R-hat"], map(_row, result.parameters)),
         f"{verdict}: {result.chains} chains of {result.draws:,} draws in {result.seconds:,.0f} s.",
         f"Spectral radius of the propagator: {number(result.spectral_radius, '.3f')}",
         *result.notes,
         "",
     ]
     names = ("converged", "chains", "draws", "spectral_radius", "parameters", "notes")
-    advice = "the chains did not converge. fit.html says what to try."
+    page = next(path for path in result.files if path.suffix == ".html")
+    advice = f"The chains did not converge. {page} says what to try."
     return Outcome(
         result.files, lines, {name: getattr(result, name) for name in names}, None if result.converged else advice
     )
 
 
 def _row(parameter: Any) -> list[str]:
-    head = [parameter.name, parameter.unit, number(parameter.mode, ".4g")]
+    head = [f"{parameter.name} ({parameter.unit})" if parameter.unit else parameter.name, number(parameter.mode, ".4g")]
     if parameter.fixed:
         return [*head, "fixed", "", "", ""]
     interval = number(parameter.low, ".4g"), number(parameter.high, ".4g")
