@@ -19,7 +19,8 @@ from raincast.verification.cases import with_areas
 HOUR, DAY = np.timedelta64(1, "h"), np.timedelta64(24, "h")
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 WET = 0.1  # mm, when the config names no threshold
-MOST_MAPS, MOST_FANS = 24, 36
+MOST_MAPS, MOST_FANS, FEWEST_PAST = 24, 36, 8
+TICK_MINUTES = (5, 15, 30, 60, 120, 180, 360, 720)
 OUTER, INNER, MEDIAN = "#c6dff0", "#79b4dc", "#004a78"
 CHANCES = Classes(
     (0.05, 0.2, 0.4, 0.6, 0.8, 0.95),
@@ -57,8 +58,9 @@ def write_forecast_page(
     place_day, area_day = (summarise(rain[:, :steps], LEVELS, thresholds) for rain in (ensemble.rain, ensemble.areal))
     place_names = _names(ensemble.stations) + [f"{name}, no gauge" for name in _names(ensemble.sites)]
     area_names = ["Whole domain", *ensemble.areas[1:]]
-    past = recent.at(ensemble.stations.ids).between(issue - DAY, issue)
-    observed = with_areas(past.rain, area_weights(network.stations.xy, network.areas.values()))
+    past = recent.at(ensemble.stations.ids).between(recent.times[0] - step, issue)
+    shown = past.rain[-max(len(ensemble.times), FEWEST_PAST) :]
+    observed = with_areas(shown, area_weights(network.stations.xy, network.areas.values()))
     at_gauges, over_areas = np.split(observed, [len(ensemble.stations)], 1)
     at_places = np.pad(at_gauges, [(0, 0), (0, len(ensemble.sites))], constant_values=np.nan)
     totals = {f"At least {amount} mm": place_day.probabilities[i, -1] for i, amount in enumerate(amounts[:MOST_MAPS])}
@@ -99,7 +101,7 @@ def _silent(names: Sequence[str], past: Observations) -> list[tuple[str, str]]:
     """The gauges without a value in the last step, and when each had one."""
     reported = np.isfinite(past.rain).T
     return [
-        (name, clock(past.times[known][-1]) if known.any() else "none in the last 24 h")
+        (name, clock(past.times[known][-1]) if known.any() else f"before {clock(past.times[0])}")
         for name, known in zip(names, reported, strict=False)
         if not known[-1]
     ]
@@ -140,10 +142,12 @@ def _fans(what: str, names: Sequence[str], summary: Summary, observed: Array, en
 
 def _mark_times(axes: Axes, issue_time: np.datetime64, first: float, last: float) -> None:
     """Ticks on an axis of hours since the issue time: the date at midnight, and otherwise the time of day."""
-    spacing = 12 if last - first <= 54 else 24 * int(-((first - last) // 120))
+    least = 60 * (last - first) / 4.5
+    spacing = next((minutes for minutes in TICK_MINUTES if minutes >= least), 1440 * int(np.ceil(least / 1440)))
     midnight = issue_time.astype("datetime64[D]")
-    hours = np.arange(-24, last + 48, spacing).astype(int)
-    offsets = hours - (issue_time - midnight) / HOUR
-    shown = (offsets >= first) & (offsets <= last - 0.03 * (last - first))
-    labels = ["12:00" if hour % 24 else clock(midnight + hour * HOUR, "%d %b") for hour in hours[shown]]
-    axes.set_xticks(offsets[shown], labels)
+    now = (issue_time - midnight) / HOUR
+    start, end = 60 * (now + first), 60 * (now + last - 0.03 * (last - first))
+    ticks = np.arange(np.ceil(start / spacing) * spacing, end, spacing).astype(int)
+    labels = [midnight + np.timedelta64(minutes, "m") for minutes in ticks]
+    spelled = [f"{t.item():%H:%M}" if t != t.astype("datetime64[D]") else clock(t, "%d %b") for t in labels]
+    axes.set_xticks(ticks / 60 - now, spelled)

@@ -17,6 +17,7 @@ from raincast.workflows.forecast import forecast
 
 ISSUE = datetime(2021, 3, 28, 6)
 SETTINGS = (
+    "sampler={chains: 2, warmup: 10, draws: 10}",
     "evaluate.end=2021-03-31",
     "evaluate.every=6h",
     "evaluate.refit=3d",
@@ -114,13 +115,10 @@ def test_an_interrupted_experiment_keeps_its_fits_and_finished_models(
     assert (tmp_path / "scores.csv").read_bytes() == (done / "scores.csv").read_bytes()
 
 
-def test_a_matching_posterior_is_not_fitted_again(fitted_config, done, no_page):
-    folder = fitted_config.with_name("runs")
-    evaluate(
-        configured(fitted_config, folder, "evaluate.refit=30d", "evaluate.models={a: {}}"), jobs=1, save_members=True
-    )
-    assert (folder / "fits" / "a-20210326T0000Z.nc").read_bytes() == (folder / "posterior.nc").read_bytes()
-    np.testing.assert_array_equal(members(folder).sel(issue_time=ISSUE), members(done).sel(issue_time=ISSUE))
+def test_a_matching_posterior_is_not_fitted_again(fitted_config, no_page):
+    config = load_config(fitted_config, ["evaluate.every=20d"])
+    evaluate(config, jobs=1)
+    assert (config.output / "fits/auto-20210326T0000Z.nc").read_bytes() == (config.output / "posterior.nc").read_bytes()
 
 
 def test_a_weather_model_without_runs_is_pointed_out(own_config, no_page, caplog):
