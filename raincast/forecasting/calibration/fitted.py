@@ -8,18 +8,20 @@ import numpy as np
 
 from raincast.forecasting.calibration.drift import Drift
 from raincast.forecasting.calibration.normals import Normal
-from raincast.forecasting.calibration.predictors import Setting, Situation, lookback, stacked
+from raincast.forecasting.calibration.predictors import Predictor, Setting, Situation, lookback, stacked
 from raincast.forecasting.calibration.regression import Regression, deviate
 from raincast.forecasting.calibration.spatial import Neighbourhood
 from raincast.forecasting.calibration.terms import TERMS, WEATHER
 from raincast.records import Array, Observations, Places, WeatherModel
 
 _SETTING = ("power", "threshold", "wet_amount", "late_share", "wetness", "nwp_bias")
+NEAR_CLIMATE = np.timedelta64(18, "h")
+"""From this lead on, a regression with average predictors is close enough to climatology to serve for later ones."""
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Where it has no regression, or every gauge is silent, the model's own members stand."""
+    """At a step that no regression can serve, the model's own members stand."""
 
     setting: Setting
     step: np.timedelta64
@@ -43,13 +45,16 @@ class Calibration:
         return lookback(self.step)
 
     def lacking(self, recent: Observations, nwp: WeatherModel | None) -> tuple[str, ...]:
-        """A sentence for each input that is wholly absent at the issue time."""
-        if self.plain and _silent(recent.rain):
-            return ("No gauge reported the newest step, so the forecast is not calibrated.",)
-        absent = {term: any(_silent(recent.weather.get(name)) for name in names) for term, names in WEATHER.items()}
-        absent["late_rain"] = _silent(recent.late_rain)
+        """A sentence for each input that is wholly absent."""
+        row = len(recent.times) - _delay(recent)
+
+        def silent(table: Array | None) -> bool:
+            return table is None or not np.isfinite(table[:row][-1]).any()
+
+        absent = {term: any(silent(recent.weather.get(name)) for name in names) for term, names in WEATHER.items()}
+        absent["late_rain"] = silent(recent.late_rain)
         issued = recent.times[-1:]
-        absent["nwp"] = nwp is None or _silent(nwp.known("precipitation", issued + self.step, issued, recent.ids))
+        absent["nwp"] = nwp is None or silent(nwp.known("precipitation", issued + self.step, issued, recent.ids))
         return tuple(f"The calibration did without {TERMS[term]}." for term in self.inputs if absent.get(term))
 
     def apply(
@@ -82,16 +87,18 @@ class Calibration:
         self, mean: Array, spread: Array, recent: Observations, nwp: WeatherModel | None, places: Places
     ) -> tuple[Array, Array]:
         """Location and scale (step, place) of the root of rain, for the leading steps that can be calibrated."""
-        steps = 0 if _silent(recent.rain) else min(len(mean), self.steps)
-        network = Neighbourhood(places.xy[: len(recent.ids)], places.xy)
-        situation = Situation(self.setting, network, recent, np.array([len(recent.times) - 1]), nwp, places.ids)
-        result, shape = np.empty((2, steps, len(places))), (1, len(places))
-        for row, lead in enumerate(range(1, steps + 1)):
+        delay = _delay(recent)
+        steps = len(mean) if self.steps * self.step >= NEAR_CLIMATE else np.clip(self.steps - delay, 0, len(mean))
+        network, newest = Neighbourhood(places.xy[: len(recent.ids)], places.xy), len(recent.times) - 1 - delay
+        situation = Situation(self.setting, network, recent, np.array([newest]), nwp, places.ids, delay)
+        result = np.empty((2, steps, len(places)))
+        for row in range(steps):
+            lead = row + 1 + delay
             predictors = situation.predictors(lead, mean[None, row], spread[None, row])
-            result[:, row] = self.plain[lead].distribution(stacked(predictors, shape))
-            if lead in self.guided:
+            result[:, row] = _predict(self.plain, lead, predictors, len(places))
+            if self.guided:
                 extra = situation.nwp_predictors(lead)
-                guided = self.guided[lead].distribution(stacked(predictors + extra, shape))
+                guided = _predict(self.guided, lead, predictors + extra, len(places))
                 result[:, row] = np.where(np.isnan(extra[0].values), result[:, row], guided)
         return result[0], result[1]
 
@@ -117,12 +124,13 @@ class Calibration:
 
         terms = tuple(str(arrays["terms"][0]).split())
         names = [name for term in terms for name in WEATHER.get(term, ())]
+        drift: list[Any] = [np.squeeze(arrays[f"drift_{field.name}"])[()] for field in fields(Drift)]
         setting = Setting(
             terms=terms,
             power=float(arrays["power"][0]),
             threshold=float(arrays["threshold"][0]),
             normals={name: Normal(arrays[f"{name}_level"], arrays[f"{name}_cycle"]) for name in names},
-            drift=Drift(*(np.squeeze(arrays[f"drift_{field.name}"])[()] for field in fields(Drift))),
+            drift=Drift(*drift),
             wet_amount=float(arrays["wet_amount"][0]),
             late_share=float(arrays["late_share"][0]),
             wetness=arrays["wetness"],
@@ -136,6 +144,14 @@ def _flat(prefix: str, record: Any) -> dict[str, Any]:
     return {f"{prefix}_{field.name}": getattr(record, field.name) for field in fields(record)}
 
 
-def _silent(table: Array | None) -> bool:
-    """Whether the last row of a table (time, gauge) holds nothing."""
-    return table is None or not np.isfinite(table[-1:]).any()
+def _delay(recent: Observations) -> int:
+    """How many of the newest steps have too few gauges to show where it rains. All, less one, if there are none."""
+    counts = np.isfinite(recent.rain).sum(1)[::-1]
+    return int(np.argmax(3 * counts >= counts.max())) if counts.any() else len(counts) - 1
+
+
+def _predict(regressions: Mapping[int, Regression], lead: int, predictors: list[Predictor], places: int) -> Array:
+    """(2, place) by the nearest lead's regression. Beyond it, what describes the issue time fades away."""
+    nearest = min(regressions, key=lambda fitted: abs(fitted - lead))
+    trust = np.exp(min(1 - lead / nearest, 0) * np.array([predictor.fades for predictor in predictors]))
+    return np.array(regressions[nearest].distribution(stacked(predictors, (1, places)), trust))

@@ -19,7 +19,6 @@ from raincast.records import Array, Observations, Places, WeatherModel, pick
 HOUR = np.timedelta64(1, "h")
 MOST_CASES = 100_000  # for each step's regression
 FEWEST_WET_CASES, FEWEST_WET_STEPS = 40, 12
-USUAL_DAYS = 90  # the length of record for which the penalties are stated
 
 
 def fit_calibration(
@@ -142,8 +141,9 @@ def _fit_step(situation: Situation, lead: int, predictors: list[Predictor], rain
         stacked(predictors, rain.shape)[cases],
         rain.ravel()[cases],
         limit=np.array([predictor.limit or 2 + 10 / age**2 for predictor in predictors]),
-        penalty=np.array([predictor.penalty for predictor in predictors]) * USUAL_DAYS / days,
+        penalty=np.array([predictor.penalty for predictor in predictors]),
         age=np.array([age**predictor.fades for predictor in predictors]),
+        days=days,
     )
 
 

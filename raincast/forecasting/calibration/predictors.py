@@ -67,30 +67,32 @@ class Situation:
     issues: Array  # (issue,) rows of the observations
     nwp: WeatherModel | None
     ids: tuple[str, ...]  # of the places
+    delay: int = 0  # steps without observations from those rows to the true issue time; leads count from the rows
 
     def predictors(self, lead: int, mean: Array, spread: Array) -> list[Predictor]:
         """Those that need no weather model. mean, spread: (issue, place) of the model's W, `lead` steps ahead."""
         terms = self.setting.terms
-        result = [*self._from_model(mean, spread), *self._at_issue_time]
+        wet = (mean - self.setting.threshold ** (1 / self.setting.power)) / np.maximum(spread, 1e-9)
+        result = [Predictor(wet, fades=False, limit=6.0), *self._at_issue_time]
         if "upstream" in terms:
             result += self._from_upstream(lead)
         if "pressure" in terms:
             result.append(weather(self._carried(self._tendency, lead, 1.5, 1.4)))
         return result
 
-    def nwp_rain(self, lead: int) -> Array:
+    def _nwp_rain(self, lead: int) -> Array:
         """(issue, place) mm by the newest run usable at each issue time."""
         if self.nwp is None:
             return np.full((len(self.issues), len(self.ids)), np.nan)
-        issued = self.observations.times[self.issues]
-        return np.maximum(self.nwp.known("precipitation", issued + lead * self.observations.step, issued, self.ids), 0)
+        times, step = self.observations.times[self.issues], self.observations.step
+        return np.maximum(self.nwp.known("precipitation", times + lead * step, times + self.delay * step, self.ids), 0)
 
     def nwp_predictors(self, lead: int) -> list[Predictor]:
         """The first is NaN where the weather model has nothing for a place or any gauge."""
         network, gauges = self.network, len(self.network.gauges)
 
         def everywhere(step: int) -> Array:
-            rain = self.nwp_rain(step)
+            rain = self._nwp_rain(step)
             return np.where(np.isnan(rain), network.at_places(rain[:, :gauges]), rain)
 
         rain = everywhere(lead)
@@ -141,8 +143,8 @@ class Situation:
         rain = np.stack([self.network.filled(self._past(self.observations.rain, back)) for back in backs])
 
         def track(before: Array, after: Array, share: float) -> Array:
-            patterns = ((values / self.setting.wet_amount) ** 0.3 for values in (before, after))
-            return pattern_motion(self.network, *patterns, 0.7 ** np.arange(TRACKED_STEPS), share * course)
+            before, after = ((values / self.setting.wet_amount) ** 0.3 for values in (before, after))
+            return pattern_motion(self.network, before, after, 0.7 ** np.arange(TRACKED_STEPS), share * course)
 
         if "late_rain" not in self.setting.terms:
             return track(rain[1:], rain[:-1], 1.0)
@@ -183,14 +185,6 @@ class Situation:
         """The drift is fitted from late in one step to the middle of the next, so later steps add more than it."""
         drift, steps = self.setting.drift, min(1.5 * lead - 0.5, 6)
         return self.network.upstream(fields, self._shift * steps * further, drift.width * steps**0.5 * wider)
-
-    def _from_model(self, mean: Array, spread: Array) -> Iterator[Predictor]:
-        from scipy.special import ndtr
-
-        score = (mean - self.setting.threshold ** (1 / self.setting.power)) / np.maximum(spread, 1e-9)
-        excess = spread * (score * ndtr(score) + np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi))
-        yield Predictor(np.sqrt(np.maximum(excess, 0)))
-        yield Predictor(np.maximum(excess, 0) ** (self.setting.power / 2))
 
     def _from_upstream(self, lead: int) -> Iterator[Predictor]:
         fields = np.stack([self.newest_rain, self.rain] if "late_rain" in self.setting.terms else [self.rain])

@@ -16,7 +16,9 @@ from raincast.records import Array
 
 _EDGES = 1 - np.linspace(1, 0, 17) ** 2  # finest in the upper tail: the lower quantiles are mostly zero
 LEVELS, WEIGHTS = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES)
-SCALE_PENALTY = 0.01
+INDEX_PENALTY = 0.05  # relative to a standardised predictor's own information
+SCALE_PENALTY, LINK_PENALTIES, DIRECT_PENALTY = 0.01, (0.002, 0.01), 0.1  # on c, g and d, as shares of climate's CRPS
+USUAL_DAYS = 90  # the length of record for which the penalties are stated
 
 
 def deviate(level: Array) -> Array:
@@ -33,9 +35,12 @@ class Regression:
     coefficients: Array  # (5 + predictor,) a, b, c, g1, g2, d
     unit: float  # mm
 
-    def distribution(self, predictors: Array) -> tuple[Array, Array]:
-        """Location and scale (case,) in sqrt(mm), for predictors (case, predictor). NaN counts as average."""
-        x = standardised(predictors, self.centre, self.spread, self.limit)
+    def distribution(self, predictors: Array, trust: Array | float = 1.0) -> tuple[Array, Array]:
+        """Location and scale (case,) in sqrt(mm), for predictors (case, predictor).
+
+        NaN counts as average, and `trust` (predictor,) below 1 draws a predictor towards that.
+        """
+        x = trust * standardised(predictors, self.centre, self.spread, self.limit)
         location, scale, _ = _distribution(self.coefficients, _design(x, self.index))
         return location * np.sqrt(self.unit), scale * np.sqrt(self.unit)
 
@@ -46,8 +51,8 @@ def standardised(predictors: Array, centre: Array, spread: Array, limit: Array) 
     return limit * np.tanh(scores)
 
 
-def fit_regression(predictors: Array, rain: Array, limit: Array, penalty: Array, age: Array) -> Regression:
-    """predictors: (case, predictor). rain: (case,) mm, some of it wet.
+def fit_regression(predictors: Array, rain: Array, limit: Array, penalty: Array, age: Array, days: int) -> Regression:
+    """predictors: (case, predictor). rain: (case,) mm, some of it wet, from this many days.
 
     limit, penalty, age: (predictor,). A predictor's ridge grows with its age, which is 1 for one that is 3 hours old.
     """
@@ -58,9 +63,10 @@ def fit_regression(predictors: Array, rain: Array, limit: Array, penalty: Array,
     spread = np.where(spread > 1e-9 * (1 + np.abs(centre)), spread, np.inf)
     x = standardised(predictors, centre, spread, limit)
     unit = float(rain[rain > 0].mean())
+    brevity = USUAL_DAYS / days
     # Where it rains most of the time, "wet" means more than usual.
-    index = _fit_index(x, rain > np.quantile(rain, 0.6), 0.05 * penalty * age)
-    ridge = np.concatenate([[0.002, 0.01], 0.1 * penalty * age**2])
+    index = _fit_index(x, rain > np.quantile(rain, 0.6), INDEX_PENALTY * brevity * penalty * age)
+    ridge = brevity * np.concatenate([LINK_PENALTIES, DIRECT_PENALTY * penalty * age**2])
     return Regression(centre, spread, limit, index, _minimise_crps(_design(x, index), rain / unit, ridge), unit)
 
 

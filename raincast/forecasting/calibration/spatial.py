@@ -32,7 +32,8 @@ class Neighbourhood:
     @cached_property
     def squares(self) -> Array:
         """Squared distances (gauge, place)."""
-        return sum((self.gauges[:, None, axis] - self.places[:, axis]) ** 2 for axis in range(2))
+        east, north = (self.gauges[:, None, axis] - self.places[:, axis] for axis in range(2))
+        return east**2 + north**2
 
     @cached_property
     def centred(self) -> Array:
