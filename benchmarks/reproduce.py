@@ -14,6 +14,7 @@ import raincast
 from benchmarks import paper_figures
 from raincast.config import Config
 from raincast.geometry.weights import area_weights
+from raincast.model.regressors import Knowledge, Regressors
 from raincast.outputs.posterior import read_posterior
 from raincast.outputs.tables import write_csv
 from raincast.verification.cases import Cases
@@ -39,11 +40,19 @@ def configure(arguments: argparse.Namespace, model: dict, evaluate: dict) -> Con
     return raincast.load_config(SAMPLE / "config.yaml", [*changes, *arguments.set], output=arguments.output)
 
 
-def parameter_table(fit: FitResult) -> pd.DataFrame:
+def true_values(inputs: Inputs, fitted: Regressors) -> dict[str, float]:
+    """The recipe's covariates are standardised over all simulated steps. Restate `beta` for the training period's."""
+    truth, gauges, nwp = dict(RECIPE["simulate"]["parameters"]), inputs.observations, inputs.nwp
+    whole = gauges.between(gauges.times[0] - gauges.step, nwp.times[-1])
+    drawn = Regressors.learn(fitted.terms, "none", Knowledge(whole, nwp, inputs.network.stations, whole.times))
+    intercept, *effects = truth.pop("beta")
+    slopes = effects / drawn.scales
+    beta = [intercept + slopes @ (fitted.centres - drawn.centres), *(slopes * fitted.scales)]
+    return truth | {f"beta[{term}]": value for term, value in zip(("intercept", *fitted.terms), beta, strict=True)}
+
+
+def parameter_table(fit: FitResult, truth: dict[str, float]) -> pd.DataFrame:
     """The paper's Table 1, beside the values that drew the data."""
-    truth = dict(RECIPE["simulate"]["parameters"])
-    terms = ["intercept", *RECIPE["model"]["covariates"]]
-    truth |= {f"beta[{term}]": value for term, value in zip(terms, truth.pop("beta"), strict=True)}
     rows = [(one.name, float(truth[one.name]), one.mode, one.low, one.high) for one in fit.parameters]
     table = pd.DataFrame(rows, columns=["parameter", "true", "mode", "low", "high"])
     return table.assign(covered=table.true.between(table.low, table.high))
@@ -100,10 +109,11 @@ def main(words: list[str] | None = None) -> int:
     result = raincast.evaluate(configure(arguments, {}, {"models": MODELS}), jobs=arguments.jobs)
     crps = result.scores.query("metric == 'crps' and scope in ['stations', 'domain'] and model in @MODELS")
     by_step = crps.pivot(index=["scope", "model"], columns="step", values="value").reset_index()
-    for name, table in {"table-1": parameter_table(fit), "table-2": error_table(selected), "crps": by_step}.items():
+    posterior = read_posterior(fit.files[0])
+    parameters = parameter_table(fit, true_values(inputs, posterior.fitted.regressors))
+    for name, table in {"table-1": parameters, "table-2": error_table(selected), "crps": by_step}.items():
         write_csv(table, folder / f"{name}.csv", float_format="%.4g")
         print(f"\n{name}\n{table.to_string(index=False, float_format='{:.3g}'.format)}")
-    posterior = read_posterior(fit.files[0])
     figures = {
         "rain-in-time": paper_figures.rain_in_time(inputs, weights, posterior.end),
         "rain-in-space": paper_figures.rain_in_space(inputs),
