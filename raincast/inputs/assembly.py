@@ -19,6 +19,7 @@ from raincast.inputs.rows import NO_RUN, Rows, joined
 from raincast.records import Array
 
 Files = Sequence[tuple[Source, Readings]]
+SHOWN = 5  # findings of one kind
 
 
 @dataclass
@@ -96,7 +97,10 @@ class Assembly:
         return rows if keep.all() else rows.take(np.flatnonzero(keep))
 
     def _amounts(self, parts: list[Rows], convention: Convention) -> Rows:
-        rows = joined([within_ranges(part, self.findings) for part in parts])
+        blanked: list[str] = []
+        rows = joined([within_ranges(part, blanked) for part in parts])
+        self.findings += blanked[:SHOWN]
+        self.findings += [f"Likewise in {len(blanked) - SHOWN:,} more columns."] if len(blanked) > SHOWN else []
         rows = as_amounts(rows, convention, self.step, lenient=self.lenient or self.forecasts)
         if self.until is None or self.forecasts:
             return rows

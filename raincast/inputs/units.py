@@ -47,7 +47,9 @@ UNITS: dict[str, dict[str, Linear]] = {
     "altitude": _table(("m meter meters metre metres masl mamsl mum", 1), ("km", 1000), ("ft feet", 0.3048)),
     "area": _table(("km2 sqkm", 1), ("m2", 1e-6), ("ha", 0.01), ("mi2 sqmi", 2.589988)),
 }
-SCALED = re.compile(r"(0\.0*1|1/10+|10+(?=\D)|tenths?(?:of)?a?|hundredths?(?:of)?an?|hundredths?(?:of)?)(.+)")
+SCALED = re.compile(
+    r"(0\.0*1|1/10+|10+(?:s(?:of)?(?=deg))?(?=\D)|tenths?(?:of)?a?|hundredths?(?:of)?an?|hundredths?(?:of)?)(.+)"
+)
 RATE = re.compile(r"(.+?)(?:(?:/|per)(\d*)([a-z]+)|(s|sec|min|h|hr|hour|d|day)-1)")
 
 
@@ -92,7 +94,7 @@ def _rate(spelling: str) -> Linear | None:
 def _scale(prefix: str) -> float:
     if prefix[0].isalpha():
         return 0.1 if prefix.startswith("tenth") else 0.01
-    return 1 / float(prefix[2:]) if prefix.startswith("1/") else float(prefix)
+    return 1 / float(prefix[2:]) if prefix.startswith("1/") else float(prefix.rstrip("sof"))
 
 
 def _plain(unit: str) -> str:

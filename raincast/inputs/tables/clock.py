@@ -23,6 +23,9 @@ MIDNIGHT = "T00:00:00"  # as a workbook's bare dates are spelled
 DATED = re.compile(r"\d{7}|\d{5}[.,]|\w[-/]\w+[-/]\d|\d\.\d+\.\d{4}|[A-Za-z]{3}.* \d{4}")
 TIMED = re.compile(r"\d:\d|\d{9}")
 LOCAL = re.compile(r"(?i)lo[ck]a|standard|normal|legal|solar|summer|sommer|winter|orts")
+MENTIONED_ZONE = re.compile(
+    r"(?<!:\d\d )\b(?:MES?Z|[CE]ES?T|LST|[ECMP][SD]T|(?:UTC|GMT) ?[+-]0?[1-9]|[Ll]ocal [Tt]ime)\b"
+)
 TITLED_ZONE = re.compile(r"(?i)time ?zone\W{1,4}(?P<zone>[\w/+:-]+)|\btimes? (?:are )?in (?P<word>local|\w{3,4})\b")
 
 
@@ -179,9 +182,11 @@ def _offset_above(table: Table) -> str | None:
 
 def _written_zone(table: Table, columns: list[int]) -> str | None:
     """A zone named in the time column's header or in a title."""
+    titles = "" if table.provider.name else "\n".join(table.layout.preamble)
     words = [table.units.get(column, "") for column in columns]
-    if not table.provider.name and (titled := TITLED_ZONE.search("\n".join(table.layout.preamble))):
-        words.append(titled["zone"] or titled["word"])
+    words += [titled["zone"] or titled["word"] for titled in TITLED_ZONE.finditer(titles)]
+    # A zone that a title only mentions may be that of the data or not, unless it follows the time of an export.
+    words += [f"{word} or other local time" for word in MENTIONED_ZONE.findall(titles)]
     for word in words:
         try:
             parse_zone(word)

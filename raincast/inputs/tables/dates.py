@@ -35,7 +35,7 @@ COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(\d\d)(\d\d)(?:[T _-]?(\d\d)(?::?(\d
 CLOCK = re.compile(
     r"(?P<day>.+?)(?:[T_]|,? +(?:at +)?)(?P<hour>\d\d?)"
     r"(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|h|(?= ?[AaPp]\.?[Mm]))(?: ?Uhr)?"
-    r" ?(?P<half>[AaPp]\.?[Mm]\.?)? ?(?P<zone>[-+A-Z][-+:\dA-Z]*)?"
+    r" ?(?P<half>[AaPp]\.?[Mm]\.?|[ap])? ?(?P<zone>[-+A-Z][-+:\dA-Z]*)?"
 )
 BARE_HOUR = re.compile(r"(?P<day>\d+[-/.]\w+[-/.]\d+)[T ]+(?P<hour>\d\d?)(?P<minute>\d\d)?(?P<zone>Z| UTC)?")
 WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")

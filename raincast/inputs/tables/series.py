@@ -1,5 +1,6 @@
 """A table of observations or forecasts, long or wide, as readings."""
 
+import logging
 import re
 from dataclasses import replace
 
@@ -17,6 +18,8 @@ from raincast.inputs.tables.roles import assign, listing
 from raincast.inputs.tables.table import Table
 from raincast.inputs.units import conversion, is_rate
 from raincast.records import Array
+
+log = logging.getLogger(__name__)
 
 LABELS = ("station", "name", "unit", "parameter")
 ROLES = (*TIME_ROLES, *LABELS, *WEATHER, "rain_rate", "value")
@@ -155,6 +158,9 @@ def _long(table: Table) -> Readings:
                 unit = unit or (trailing_unit(table.header[column]) or (None, None))[1]
                 unit = _rain_unit(table, table.source.units.get(name) or _unit_column(table) or unit, column)
                 rate = is_rate(unit)
+            elif unit and name in WEATHER and not conversion(name, unit) and name not in table.source.units:
+                log.warning("%s: %s is left out, as its unit %r is unknown. State `units`.", table.label, name, unit)
+                continue
             values[name] = table.numbers(name, column, unit)
             table.notes.append(f"{name} from {table.header[column]!r}" + (f" in {unit}" if unit else ""))
     further = {} if table.provider.name else table.further_numbers()

@@ -50,6 +50,7 @@ def test_shapes_of_table(tmp_path, text, source, total):
         (three("Rainfall in inches\ntime,A,B", "2021-03-14 0{h}:00,1,2"), "mentions 'inches'.*units"),
         (three("time,rain (buckets)", "2021-03-14 0{h}:00,1"), "'buckets'.*units"),
         (three("time,intensity", "2021-03-14 0{h}:00,1"), "rate.*units"),
+        (three("Zeitbezug:;MEZ\nDatum;Regen", "2021-03-14 0{h}:00;1"), "MEZ.*timezone"),
         (three("Time (local),rain", "2021-03-14 0{h}:00,1"), "'local'.*timezone"),
         (three("time,rain", "2021-03-14 0{h}:00,<0.1"), "line 2: '<0.1'.*trace"),
         (three("time,rain", "2021-03-14 0{h}:00,0,5"), "line 2 has 3 fields"),
@@ -109,3 +110,9 @@ def test_a_workbook_keeps_shown_zeros_and_passes_over_other_sheets(tmp_path):
     book.save(tmp_path / "book.xlsx")
     observations = read(tmp_path, (tmp_path / "book.xlsx").read_bytes())
     assert (observations.ids, observations.times.tolist(), observations.rain.item()) == (("0042",), [at(3)], 6)
+
+
+def test_other_weather_in_an_unknown_unit_is_left_out_aloud(tmp_path, caplog):
+    text = three("time,rain,Wind speed (Bft),Wind dir (10s deg)", "2021-03-14 0{h}:00,1,4,27")
+    assert {name: values.item() for name, values in read(tmp_path, text).weather.items()} == {"wind_direction": 270}
+    assert "'Bft' is unknown" in caplog.text
