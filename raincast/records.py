@@ -5,7 +5,6 @@ Times are `datetime64[s]` in UTC and mark the end of a step. Missing values are 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from typing import Any, Self
 
 import numpy as np
@@ -22,9 +21,9 @@ def iso(time: np.datetime64) -> str:
     return f"{np.datetime_as_string(time, unit='s')}Z"
 
 
-def on_step(time: datetime | np.datetime64, step: np.timedelta64) -> np.datetime64:
-    """The end of the last step that is complete by `time`."""
-    moment = np.datetime64(time, "s")
+def on_step(time: Any, step: np.timedelta64) -> np.datetime64:
+    """The end of the last step that is complete by `time`, a datetime or a datetime64."""
+    moment = np.datetime64(time).astype("datetime64[s]")
     return moment - (moment - np.datetime64(0, "s")) % step
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from raincast.forecasting.calibration import Calibration
 from raincast.model.kernel import spectral_radius
-from raincast.model.parameters import Parameters
+from raincast.model.parameters import ALPHA, Parameters
 from raincast.model.regressors import Regressors
 from raincast.model.structure import Layout, Structure
 from raincast.records import Array, Places
@@ -41,14 +41,14 @@ class Fitted:
 
     @cached_property
     def central(self) -> Parameters:
-        """The draw nearest to the median. The medians themselves need not go together, as when alpha is folded."""
+        """The posterior medians. Where alpha lies at both ends of its range, those of the draws at one end."""
         draws = self.draws.reshape(-1, self.draws.shape[-1])
-        apart = np.abs(draws - np.median(draws, axis=0)) / (draws.std(axis=0) + 1e-300)
-        return Parameters.from_vector(draws[apart.sum(axis=1).argmin()])
+        anchor = np.quantile(draws[:, ALPHA], 0.5, method="lower")
+        return Parameters.from_vector(np.median(draws[np.abs(draws[:, ALPHA] - anchor) < math.pi / 4], axis=0))
 
     @cached_property
     def spectral_radius(self) -> float:
-        """Of the propagator at the central draw, under the training period's mean wind."""
+        """Of the propagator at the medians, under the training period's mean wind."""
         return spectral_radius(self.structure, self.layout, self.central, self.regressors.usual_wind)
 
     @property

@@ -15,7 +15,8 @@ def rehearse(fitted: Fitted, training: Knowledge, steps: int) -> tuple[Array, Ar
     """The mean and standard deviation (issue, step, gauge) of W, issued at the end of each training step."""
     p, regressors, gauges = fitted.central, fitted.regressors, training.observations
     dynamics = Dynamics(fitted.structure, fitted.layout, p, np.empty((0, 2)))
-    winds, trends, outlooks = regressors.winds(training), [], []
+    winds, trends = regressors.winds(training), []
+    outlooks: list[Array] = []
     for lead in range(1, steps + 1):
         shifted = replace(gauges, times=gauges.times + lead * gauges.step, weather={})
         ahead = replace(training, observations=shifted, by=gauges.times)

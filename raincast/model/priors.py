@@ -38,6 +38,10 @@ class Prior(NamedTuple):
             result = result + (self.complement * np.log1p(-v) if self.complement else 0)
         return np.where((v > self.low) & (v < self.high), result, -np.inf)
 
+    def log_slope(self, value: float) -> float:
+        """For a positive parameter, the derivative of the log density of log v, with respect to log v."""
+        return self.power + 1 - value * (self.rate + self.precision * (value - self.centre))
+
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """At most `count` draws, and none from a flat prior."""
         if self.precision:

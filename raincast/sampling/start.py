@@ -44,5 +44,5 @@ def _guess(problem: Problem) -> Parameters:
     beta = np.zeros(problem.priors.terms)
     beta[0], span = edge + level * sd, problem.layout.span
     return Parameters(
-        lam, 0.1 * sd**2, 0.5 * sd**2, span, 0.5, 0.7, 0.3, span * 0.7, alpha=math.pi / 4, df=8.0, beta=beta
+        lam, 0.04 * sd**2, 0.5 * sd**2, span, 0.5, 0.7, 0.3, span * 0.7, alpha=math.pi / 4, df=8.0, beta=beta
     )

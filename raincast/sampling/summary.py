@@ -43,9 +43,10 @@ def labelled(priors: Priors, terms: tuple[str, ...]) -> dict[str, int]:
 def summarise(chains: Chains, priors: Priors, terms: tuple[str, ...]) -> tuple[ParameterSummary, ...]:
     def one(name: str, k: int) -> ParameterSummary:
         x = chains.draws[..., k]
-        figures = map(
-            float, (mode(x), x.mean(), x.std(), *np.quantile(x, [0.025, 0.975]), chains.ess[k], chains.rhat[k])
+        low, high = np.quantile(x, [0.025, 0.975]).tolist()
+        mean, sd, ess, rhat = map(float, (x.mean(), x.std(), chains.ess[k], chains.rhat[k]))
+        return ParameterSummary(
+            name, UNITS.get(name, ""), mode(x), mean, sd, low, high, ess, rhat, k not in priors.free
         )
-        return ParameterSummary(name, UNITS.get(name, ""), *figures, fixed=k not in priors.free)  # type: ignore[misc]
 
     return tuple(one(name, k) for name, k in labelled(priors, terms).items())

@@ -50,7 +50,7 @@ def forecast(
             log.warning("%s", sentence)
         recent = inputs.observations.between(time - SHOWN * step, time)
         files, table = write_forecast(ensemble, config, config.output, recent, inputs.network, report)
-    return ForecastResult(files, time.item(), config.forecast.members, ensemble.lacking, table)
+    return ForecastResult(files, time.astype(datetime), config.forecast.members, ensemble.lacking, table)
 
 
 def _newest(config: Config, observations: Observations, asked: np.datetime64 | None) -> np.datetime64:

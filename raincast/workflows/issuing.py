@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ def open_posterior(config: Config, path: Path | None) -> Posterior:
     """The named posterior, or the output folder's, if it is of the step and the model that the config asks for."""
     path = Path(path or config.output / "posterior.nc")
     posterior = read_posterior(path)
-    step = posterior.fitted.step.item()
+    step = posterior.fitted.step.astype(timedelta)
     if step != config.data.step:
         raise InputError(
             f"{path} does not match the config: it was fitted on steps of {spell_duration(step)}, and data.step is "
@@ -85,7 +86,7 @@ def aligned(time: np.datetime64, step: np.timedelta64, option: str) -> np.dateti
     """`time`, if a step ends then."""
     if (earlier := on_step(time, step)) != time:
         raise InputError(
-            f"{option} is {iso(time)}, but steps of {spell_duration(step.item())} end at {iso(earlier)} and "
+            f"{option} is {iso(time)}, but steps of {spell_duration(step.astype(timedelta))} end at {iso(earlier)} and "
             f"{iso(earlier + step)}. Give such a time."
         )
     return time

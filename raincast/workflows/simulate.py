@@ -130,7 +130,7 @@ def _invented(config: Config, times: Array, rng: np.random.Generator) -> _World:
 
 
 def _fitted(config: Config, path: Path | None, times: Array) -> _World:
-    """The posterior's central draw, under the training period's weather repeated in whole days."""
+    """The posterior medians, under the training period's weather repeated in whole days."""
     posterior = open_posterior(config, path)
     fitted, step, columns = posterior.fitted, posterior.fitted.step, {}
     varying, winds = varying_columns(fitted.regressors.terms, fitted.nodes), _wind_columns(fitted.regressors.wind)

@@ -156,6 +156,9 @@ def run(job: Job, executor: Executor, checkpoint: Path, resume: bool, label: str
 def _calibration_terms(job: Job) -> tuple[str, ...] | None:
     """None for no calibration, as for a model that cannot forecast."""
     model = job.config.model
+    for term in model.calibration if isinstance(model.calibration, list) else ():
+        if term not in TERMS:
+            raise InputError(f"model.calibration: {term!r} is not a term. Choose among {', '.join(TERMS)}.")
     if not model.uses("calibration") or observed_only(job.regressors.terms, job.training.places):
         return None
     return tuple(model.calibration) if isinstance(model.calibration, list) else tuple(TERMS)
@@ -165,7 +168,7 @@ def _run_interval(job: Job, calibrated: bool) -> np.timedelta64:
     """The usual time between runs, if the model depends on them."""
     nwp, regressors = job.training.nwp, job.regressors
     used = calibrated or regressors.wind == "nwp" or any("nwp." in term for term in regressors.terms)
-    gaps = np.sort(np.diff(np.unique(nwp.usable))) if nwp and used else []
+    gaps = np.sort(np.diff(np.unique(nwp.usable))) if nwp and used else np.empty(0)
     return gaps[len(gaps) // 2] if len(gaps) else np.timedelta64(0, "s")
 
 

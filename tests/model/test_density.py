@@ -88,7 +88,7 @@ def test_density_matches_dense_algebra(model, width):
 )
 def test_gradient_matches_finite_differences(model, width):
     problem, truth, _ = make(model, width=width, nodes=5 if width == 120 else 14)
-    theta, z, chart = point(problem, truth, 1)
+    theta, z, chart = point(problem, truth._replace(alpha=truth.alpha + 1.5 * (width == 900)), 1)
     density, by_z = Density(problem, np.float64), np.empty(z.shape, np.float32)
     by_theta = Density(problem, np.float32).gradient(theta, z.astype(np.float32), chart, by_z)
     expected = differences(lambda x: density(x, z, chart), theta)

@@ -17,7 +17,7 @@ from raincast.model.fast.arithmetic import Scratch, exp, vectorised
 from raincast.model.kernel import FLOOR
 from raincast.records import Array
 
-LARGEST_EXPONENT = {np.float32: 24.0, np.float64: 200.0}
+LARGEST_EXPONENT = {4: 24.0, 8: 200.0}  # by the bytes in a number
 
 
 @vectorised
@@ -195,7 +195,7 @@ class Moving:
     """A kernel that shifts from step to step. As `Steady`, with `m` (2, column)."""
 
     def __init__(self, areas: Array, scaled: bool, dtype: type) -> None:
-        self.settings, self.limit = (areas, scaled, dtype), LARGEST_EXPONENT[dtype]
+        self.settings, self.limit = (areas, scaled, dtype), LARGEST_EXPONENT[np.dtype(dtype).itemsize]
         self.whole, self.centre = _Group(*self.settings), np.zeros(2)
         self.groups: list[Array] = []
 

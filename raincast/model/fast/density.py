@@ -14,7 +14,7 @@ from raincast.model.fast import cells
 from raincast.model.fast.arithmetic import Scratch
 from raincast.model.fast.field import Field
 from raincast.model.kernel import fold
-from raincast.model.parameters import BETA, DF, LAM, RHO0, SIGMA2, TAU2, Parameters
+from raincast.model.parameters import ALPHA, BETA, DF, LAM, RHO0, RHO1, SIGMA2, TAU2, C, Parameters
 from raincast.model.priors import constrain
 from raincast.model.structure import Problem
 from raincast.records import Array
@@ -53,7 +53,7 @@ class Density:
         self.wet_by_column = (self.kind > 0).sum(axis=0)
         self.wet_count, self.log_rain = int(wet.sum()), float(np.log(rain[wet]).sum())
         self.field, self.work, self.dtype = Field(problem, dtype), Scratch(dtype), dtype
-        self.vector, self.shrink = self.priors.resting.copy(), np.ones(self.kind.shape[1], dtype)
+        self.vector, self.shrink = self.priors.resting.copy(), np.ones_like(self.kind[0])
         self.slope, self.pull = np.empty((2, len(self.priors.free)))
         self.shape = (len(self.kind) + self.student, self.kind.shape[1])
 
@@ -84,8 +84,9 @@ class Density:
 
     def __call__(self, theta: Array, z: Array, chart: Chart) -> float:
         p = self.parameters(theta)
-        total = self.folding(theta) + self.log_prior + self.field.log_density(self.expand(z, chart, p), self.vector, p)
+        total = self.log_prior + self.field.log_density(self.expand(z, chart, p), self.vector, p)
         total += cells.log_likelihood(z, chart.centre, self.kind, self.s, self.tau)
+        total += self._folding(p) if self.sheet() % 2 else 0.0
         total += self.log_rain / p.lam - self.wet_count * math.log(p.lam * self.tau)
         if self.student:
             half = p.df / 2
@@ -94,13 +95,19 @@ class Density:
             total += len(each) * (half * math.log(half) - math.lgamma(half)) - each.sum()
         return total
 
-    def folding(self, theta: Array) -> float:
-        """What the priors of rho1 and c gain when read at the folded kernel. The gradient leaves this step out."""
-        if not self.priors.folded or (p := self.parameters(theta)).alpha // (math.pi / 2) % 2 == 0:
-            return 0.0
-        rho1, c, q = self.priors.prior("rho1"), self.priors.prior("c"), fold(p)
-        after, before = (rho1.log_density(r.rho1) + c.log_density(r.c) + math.log(r.rho1 * r.c) for r in (q, p))
+    def sheet(self) -> int:
+        """How many quarter turns alpha lay outside its range at the last call. An odd number swaps the axes."""
+        return int(self.vector[ALPHA] // (math.pi / 2)) if self.priors.folded else 0
+
+    def _folding(self, p: Parameters) -> float:
+        """What the priors of log rho1 and log c gain when they are read at the folded kernel."""
+        rho1, c = self.priors.prior("rho1"), self.priors.prior("c")
+        after, before = (rho1.log_density(q.rho1) + c.log_density(q.c) + math.log(q.rho1 * q.c) for q in (fold(p), p))
         return float(after - before)
+
+    def _folding_gradient(self, p: Parameters) -> tuple[float, float]:
+        rho1, c = self.priors.prior("rho1").log_slope, self.priors.prior("c").log_slope
+        return (rho1(p.rho1 / p.c) - rho1(p.rho1)) / p.rho1, -(rho1(p.rho1 / p.c) + c(1 / p.c) + c(p.c)) / p.c
 
     def gradient(self, theta: Array, z: Array, chart: Chart, out: Array) -> Array:
         """Fill `out` with the gradient for z, and return that for theta."""
@@ -116,6 +123,8 @@ class Density:
         if self.student:
             force *= self.shrink
             gradient[DF], out[-1] = self._student_gradient(force, chart, p.df)
+        if self.sheet() % 2:
+            gradient[[RHO1, C]] += self._folding_gradient(p)
         gradient[BETA:] = -(self.design @ force.reshape(-1))
         return gradient[self.priors.free] * self.slope + self.pull
 

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
-from raincast.model.covariance import correlation
 from raincast.model.fast.arithmetic import Scratch, vectorised
 from raincast.model.fast.convolution import Moving, Steady
+from raincast.model.fast.precision import Precision
 from raincast.model.kernel import kernel_map, weights
 from raincast.model.parameters import DRIFT_Y, GAIN, MEMORY, PHI, RHO0, RHO1, SIGMA2, TURN, Parameters, U
 from raincast.model.structure import Problem
@@ -64,11 +63,11 @@ def _kernel_chain(vector: Array, by_matrix: Array, by_drift: Array, weight: floa
 
 
 class Field:
-    """Call `log_density`, or `gradient`, with xi (node, column)."""
+    """`log_density` takes xi (node, column) in float64, and `gradient` in float32."""
 
     def __init__(self, problem: Problem, dtype: type) -> None:
         structure, layout, wind = problem.structure, problem.layout, problem.panel.wind
-        self.structure, self.layout, self.dtype, self.work = structure, layout, dtype, Scratch(dtype)
+        self.structure, self.precision, self.work = structure, Precision(structure, layout), Scratch(dtype)
         self.places, self.map = np.ascontiguousarray((layout.xy - layout.xy.mean(axis=0)).T), np.empty((2, 5))
         self.convolution: Steady | Moving | None = None
         if structure.dynamics == "convolution":
@@ -80,36 +79,30 @@ class Field:
             areas = layout.areas / layout.areas.mean() if structure.scaled else layout.areas
             self.convolution = (Moving if moving else Steady)(areas, structure.scaled, dtype)
 
-    def _forward(self, xi: Array, vector: Array, p: Parameters) -> tuple[Array, Array, Array, float]:
-        """y, e, Q e, and log det sigma2 V."""
+    def _forward(self, xi: Array, vector: Array, p: Parameters) -> tuple[Array, Array]:
+        """y and e."""
         y = xi
         if self.convolution:
             kernel_map(vector, self.map)
             y = self.convolution.forward(xi, self.map[:, :2] @ self.places, self.map[:, 2:] @ self.wind)
         e = self.work("e", xi.shape)
         _innovations(xi, y, *weights(self.structure, p), e)
-        matrix, self.slope = correlation(self.structure, self.layout, p.rho0)
-        root, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if failed:
-            raise FloatingPointError("the correlation is singular")
-        log_det = 2 * np.log(root.diagonal()).sum() + len(xi) * math.log(p.sigma2)
-        inverse = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
-        self.inverse = inverse.T @ inverse
-        precision = (self.inverse / p.sigma2 + 1e-20).astype(self.dtype, copy=False)
-        return y, e, np.matmul(precision, e, out=self.work("Qe", xi.shape)), log_det
+        return y, e
 
     def log_density(self, xi: Array, vector: Array, p: Parameters) -> float:
-        _, e, pressed, log_det = self._forward(xi, vector, p)
-        return -float(np.vdot(e, pressed) + xi.shape[1] * log_det) / 2
+        e, (inverse, log_det) = self._forward(xi, vector, p)[1], self.precision.exact(p.rho0)
+        squares = float(np.vdot(inverse, e @ e.T)) / p.sigma2
+        return -(squares + xi.shape[1] * log_det + xi.size * math.log(p.sigma2)) / 2
 
     def gradient(self, xi: Array, vector: Array, p: Parameters, gradient: Array) -> Array:
         """Return the gradient for xi, and add that for the parameters to `gradient`, laid out like `vector`."""
-        y, e, pressed, _ = self._forward(xi, vector, p)
+        y, e = self._forward(xi, vector, p)
+        precision, slope, log_det_slope = self.precision.steering(p.rho0, p.sigma2)
+        pressed = np.matmul(precision, e, out=self.work("Qe", xi.shape))
         ahead, (own, weight) = self.work("ahead", xi.shape), weights(self.structure, p)
         squares, by_own, by_weight = _advance(pressed, e, xi, y, ahead)
-        bent = np.matmul(self.slope.astype(self.dtype), pressed, out=e)
-        by_range = p.sigma2 * float(np.vdot(bent, pressed)) - xi.shape[1] * np.vdot(self.inverse, self.slope)
-        gradient[RHO0] += by_range / (2 * p.rho0)
+        bent = np.matmul(slope, e, out=self.work("dQe", xi.shape))
+        gradient[RHO0] -= (float(np.vdot(bent, e)) + xi.shape[1] * log_det_slope) / (2 * p.rho0)
         gradient[SIGMA2] += (squares - xi.size) / (2 * p.sigma2)
         back = ahead
         if self.convolution:

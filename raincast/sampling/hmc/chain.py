@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from raincast.model.fast.density import Chart
+from raincast.model.parameters import TAU2
 from raincast.model.structure import Problem
 from raincast.records import Array
 from raincast.sampling.hmc import tuning
@@ -15,6 +16,7 @@ from raincast.sampling.start import starting_point
 
 WARMUP = 300
 TUNINGS = (0.03, 0.07, 0.12, 0.18, 0.26, 0.36, 0.55, 0.75)  # shares of the warm-up
+NUGGET_HELD = 0.15  # while the rest travels, tau2 would overshoot to near 0, where the likelihood is flat
 ACCEPTANCE = 0.8
 # Steps per trajectory, in turn. The slowest parameters are held by the imputed field's own spread, which only
 # fresh momenta change, so most trajectories are short. All chains keep in step, and so finish a leg together.
@@ -34,24 +36,30 @@ class Chain:
             if not self.tunings:
                 tuning.remeasure(self.walker, self.window, settled=False)
 
-    def advance(self, iteration: int) -> float:
+    def advance(self, iteration: int) -> None:
         rng, walker = self.leg.generator(iteration), self.walker
         count = round(LENGTHS[iteration % len(LENGTHS)] * max(walker.z.size / USUAL_CELLS, 1) ** 0.25)
         # Now and then a much smaller step frees a chain from a stiff corner.
         size = math.exp(self.log_size) * (rng.uniform(0.85, 1.15) if rng.random() < 0.95 else 0.4)
         if iteration >= self.leg.warmup:
-            return walker.step(rng, size, count)
+            walker.step(rng, size, count)
+            return
         if iteration in self.tunings:
-            settled = iteration == max(self.tunings)
-            if not settled:
-                tuning.recentre(walker, self.window)
-            tuning.remeasure(walker, self.window, settled)
-            self.window = tuning.Window(walker)
+            self._tune(iteration)
         forces: list[tuple[Array, Array]] = []
         chance = walker.step(rng, size, count, forces)
-        self.window.add(walker, forces if chance > 1e-3 else [])
-        self.log_size += (chance - ACCEPTANCE) * 1.5 / (self.window.counts[0] + 3)
-        return chance
+        self.window.add(walker, forces if chance is None or chance > 1e-3 else [])
+        if chance is not None:
+            self.log_size = min(self.log_size + (chance - ACCEPTANCE) * 1.5 / (self.window.counts[0] + 3), 1.0)
+
+    def _tune(self, iteration: int) -> None:
+        walker, settled = self.walker, iteration == max(self.tunings)
+        if not settled:
+            tuning.recentre(walker, self.window)
+        tuning.remeasure(walker, self.window, settled)
+        if iteration < NUGGET_HELD * self.leg.warmup:
+            walker.metric.root[walker.problem.priors.free == TAU2] = 0
+        self.window = tuning.Window(walker)
 
     def state(self) -> State:
         walker = self.walker

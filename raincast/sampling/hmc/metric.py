@@ -12,58 +12,73 @@ import numpy as np
 from raincast.model.fast.arithmetic import vectorised
 from raincast.records import Array
 
-
-STRIDE = 5  # steps between the peaks of the lasting patches
-LASTING = 5  # how many of the shapes, the widest, also come as lasting patches
-
-
-def knots(columns: int) -> int:
-    """Patches per shape: one for each step, then the lasting ones."""
-    return columns + (columns - 1) // STRIDE + 2
+STRIDE = 6  # steps between the peaks of the lasting patches
 
 
 @vectorised
-def _restrict(coarse: Array, columns: int) -> None:
-    """From the first `columns` entries of each row, fill the rest with their sums under tents."""
-    for k in range(min(len(coarse), LASTING)):
-        for j in range((columns - 1) // STRIDE + 1):
-            whole, late = np.float32(0), np.float32(0)
-            for phase in range(min(STRIDE, columns - j * STRIDE)):
-                whole += coarse[k, j * STRIDE + phase]
-                late += coarse[k, j * STRIDE + phase] * np.float32(phase / STRIDE)
-            coarse[k, columns + j] += whole - late
-            coarse[k, columns + j + 1] += late
+def _restrict(fine: Array, coarse: Array) -> None:
+    """Sum each row of `fine` under tents that peak every STRIDE columns."""
+    whole = fine.shape[1] // STRIDE
+    for k in range(len(fine)):
+        carried = np.float32(0)
+        for j in range(whole):
+            total, late = np.float32(0), np.float32(0)
+            for phase in range(STRIDE):
+                total += fine[k, j * STRIDE + phase]
+                late += fine[k, j * STRIDE + phase] * np.float32(phase / STRIDE)
+            coarse[k, j], carried = carried + total - late, late
+        coarse[k, whole] = carried
+        for t in range(whole * STRIDE, fine.shape[1]):
+            coarse[k, whole] += fine[k, t]
 
 
 @vectorised
-def _prolong(coarse: Array, columns: int) -> None:
-    """The transpose: add the tents to the first `columns` entries of each row."""
-    for k in range(min(len(coarse), LASTING)):
-        for j in range((columns - 1) // STRIDE + 1):
-            early, late = coarse[k, columns + j], coarse[k, columns + j + 1]
-            for phase in range(min(STRIDE, columns - j * STRIDE)):
-                coarse[k, j * STRIDE + phase] += early + (late - early) * np.float32(phase / STRIDE)
+def _prolong(coarse: Array, fine: Array) -> None:
+    """Add the transpose of `_restrict` to `fine`."""
+    whole = fine.shape[1] // STRIDE
+    for k in range(len(fine)):
+        for j in range(whole):
+            early, rise = coarse[k, j], coarse[k, j + 1] - coarse[k, j]
+            for phase in range(STRIDE):
+                fine[k, j * STRIDE + phase] += early + rise * np.float32(phase / STRIDE)
+        for t in range(whole * STRIDE, fine.shape[1]):
+            fine[k, t] += coarse[k, whole]
 
 
 class Patches(NamedTuple):
-    """A column of B is `response` times a shape in space, a tent in time, and a weight."""
+    """A column of B is a weight times `response` times a shape for one step, or a shape or node for several."""
 
     shapes: Array  # (shape, node) float32
     response: Array  # (node, column) float32: how far each z follows its neighbours
-    weights: Array  # (shape, knot) float32
+    weights: Array  # (patch,) float32
+
+    @classmethod
+    def idle(cls, shapes: Array, response: Array) -> "Patches":
+        nodes, columns = response.shape
+        count = len(shapes) * columns + (len(shapes) + nodes) * (columns // STRIDE + 1)
+        return cls(shapes, response, np.zeros(count, np.float32))
+
+    def _parts(self, values: Array) -> tuple[Array, Array, Array]:
+        """Views of the brief shapes, the lasting shapes and the lasting nodes."""
+        shapes, (nodes, columns) = len(self.shapes), self.response.shape
+        lasting = values[shapes * columns :].reshape(shapes + nodes, -1)
+        return values[: shapes * columns].reshape(shapes, columns), lasting[:shapes], lasting[shapes:]
 
     def project(self, by_z: Array, work: Array) -> Array:
-        """A gradient for z as one for the unweighted patches (shape, knot). `work` is like `response`."""
-        coarse, columns = np.zeros_like(self.weights), work.shape[1]
-        np.matmul(self.shapes, np.multiply(by_z[: len(work)], self.response, out=work), out=coarse[:, :columns])
-        _restrict(coarse, columns)
-        return coarse
+        """A gradient for z as one for the unweighted patches. `work` is like `response`."""
+        result = np.empty_like(self.weights)
+        brief, lasting, own = self._parts(result)
+        np.matmul(self.shapes, np.multiply(by_z[: len(work)], self.response, out=work), out=brief)
+        _restrict(brief, lasting)
+        _restrict(work, own)
+        return result
 
     def spread(self, momenta: Array, work: Array) -> Array:
         """B `momenta`, but for the factor `response`."""
-        coarse, columns = self.weights * momenta, work.shape[1]
-        _prolong(coarse, columns)
-        return np.matmul(self.shapes.T, coarse[:, :columns], out=work)
+        brief, lasting, own = self._parts(self.weights * momenta)
+        _prolong(lasting, brief)
+        _prolong(own, np.matmul(self.shapes.T, brief, out=work))
+        return work
 
 
 class Metric(NamedTuple):
@@ -110,12 +125,14 @@ class Motion:
         self.work = np.empty_like(self.patches.response)
 
     def energy(self) -> float:
-        return (float(self.of_theta @ self.of_theta) + _squares(self.of_cells) + _squares(self.of_patches)) / 2
+        return (float(self.of_theta @ self.of_theta) + _squares(self.of_cells) + _squares(self.of_patches[None])) / 2
 
     def kick(self, size: float, by_theta: Array, by_z: Array) -> None:
         self.of_theta += size * (by_theta @ self.root)
         _add(self.of_cells, size, by_z)
-        _add_product(self.of_patches, size, self.patches.weights, self.patches.project(by_z, self.work))
+        _add_product(
+            self.of_patches[None], size, self.patches.weights[None], self.patches.project(by_z, self.work)[None]
+        )
 
     def drift(self, size: float, theta: Array, z: Array) -> None:
         theta += size * (self.root @ self.of_theta)

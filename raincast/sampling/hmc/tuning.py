@@ -12,7 +12,7 @@ from raincast.model.kernel import propagator
 from raincast.model.parameters import Parameters
 from raincast.model.structure import Layout, Problem
 from raincast.records import Array
-from raincast.sampling.hmc.metric import Metric, Patches, knots
+from raincast.sampling.hmc.metric import Metric, Patches
 from raincast.sampling.hmc.walker import Walker
 
 PATCH_SPEED = 0.8  # a patch's frequency, beside a cell's 1; they overlap, so their stiffness adds up
@@ -63,8 +63,7 @@ def first_guess(walker: Walker, p: Parameters) -> None:
     centre = -math.sqrt(p.sigma2) * (kind <= 0)
     walker.chart = make_chart(problem, p, centre, np.full(kind.shape[1], 2.0 * len(kind)))
     walker.theta, walker.z = problem.priors.unconstrain(p.vector()), np.zeros(walker.exact.shape, np.float32)
-    shapes = patch_shapes(problem.layout)
-    patches = Patches(shapes, response(walker), np.zeros((len(shapes), knots(kind.shape[1])), np.float32))
+    patches = Patches.idle(patch_shapes(problem.layout), response(walker))
     walker.metric = Metric(np.zeros((len(walker.theta),) * 2), patches)
     walker.refresh()
 
@@ -108,7 +107,7 @@ def remeasure(walker: Walker, window: Window, settled: bool) -> None:
     if not settled:
         patches = patches._replace(response=response(walker))
     if count >= 40:
-        sums = np.where(window.on_patches > 0, window.on_patches, np.inf)  # not every slot holds a patch
+        sums = np.where(window.on_patches > 0, window.on_patches, np.inf)
         patches = patches._replace(weights=(PATCH_SPEED * np.sqrt(count / sums)).astype(np.float32))
     curvature, coupling = _second_derivatives(walker)
     if settled and count >= 8 * len(walker.theta):

@@ -61,14 +61,16 @@ class Walker:
 
     def step(
         self, rng: np.random.Generator, size: float, count: int, forces: list[tuple[Array, Array]] | None = None
-    ) -> float:
+    ) -> float | None:
         """One trajectory of `count` steps, three gradients each. `forces` collects those on theta and the patches.
 
-        Returns the probability of acceptance as far as it is the integrator's doing, and not a fold's.
+        Returns the probability of acceptance, or None if alpha crossed a fold, where the prior jumps.
         """
         theta, z, by_z = self.theta.copy(), self.z.copy(), np.empty_like(self.z)
         motion = self.metric.launch(rng, z.shape)
         before, by_theta, force, kick = motion.energy() - self.log_density, self.by_theta, self.by_z, _KICK
+        self.exact.parameters(theta)
+        sheets = {self.exact.sheet()}
         try:
             with np.errstate(all="ignore"):
                 for stage in range(3 * count):
@@ -76,16 +78,16 @@ class Walker:
                     motion.drift(size * DRIFTS[stage % 3], theta, z)
                     by_theta, force = self.quick.gradient(theta, z, self.chart, by_z), by_z
                     kick = KICKS[stage % 3]
+                    sheets.add(self.quick.sheet())
                     if forces is not None and stage % 3 == 2:
-                        forces.append((by_theta, self.metric.patches.project(by_z, motion.work)))
+                        forces.append((by_theta, motion.patches.project(by_z, motion.work)))
                 motion.kick(size * _KICK, by_theta, force)
                 log_density = self.exact(theta, z, self.chart)
                 gain = before - (motion.energy() - log_density)
-                jump = self.exact.folding(theta) - self.exact.folding(self.theta)
         except FAULTS:
             return 0.0
         if not math.isfinite(gain):
             return 0.0
         if -rng.exponential() < gain:
             self.theta, self.z, self.by_theta, self.by_z, self.log_density = theta, z, by_theta, by_z, log_density
-        return math.exp(min(gain - jump, 0))
+        return math.exp(min(gain, 0)) if len(sheets) == 1 or gain < -50 else None

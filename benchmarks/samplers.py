@@ -1,0 +1,68 @@
+"""The samplers side by side on a paper-sized problem, and the gradient beside its matrix products."""
+
+import importlib.util
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+import raincast
+from benchmarks import processes, rivals
+from raincast.model.structure import Problem
+from raincast.outputs.posterior import read_posterior
+from raincast.sampling import gibbs
+from raincast.sampling.convergence import bulk_ess
+from raincast.sampling.hmc.chain import Chain
+from raincast.sampling.legs import Leg
+from raincast.workflows import training
+from raincast.workflows.loading import load_inputs
+
+# Iterations of the paper's sampler per effective draw of its slowest parameter, in a run of 30,000 on this problem.
+GIBBS_ITERATIONS = 665
+
+
+def _seconds(job: Callable[[], object], repeats: int) -> float:
+    """The least of five turns."""
+    turns = []
+    for _ in range(5):
+        start = time.process_time()
+        for _ in range(repeats):
+            job()
+        turns.append((time.process_time() - start) / repeats)
+    return min(turns)
+
+
+def _problem(path: Path) -> Problem:
+    config = raincast.load_config(path)
+    inputs = load_inputs(config)
+    return training.prepare(config, inputs, *training.training_period(config, inputs.observations), 1).problem
+
+
+def compare(data: Path, work: Path) -> Iterator[str]:
+    config, output = data / "simulated/config.yaml", ("--output", str(work / "paper"))
+    one, two = (processes.raincast("fit", config, *output, "--jobs", jobs) for jobs in "12")
+    ess, problem = min(row["ess"] for row in one.result["parameters"]), _problem(config)
+    yield f"Paper-sized fit: ESS {ess:.0f} in {one.cpu:.1f} CPU s, converged: {one.result['converged']}"
+    yield f"Two cores: {one.wall / two.wall:.2f} times one ({one.wall:.1f} s and {two.wall:.1f} s; target 1.8)"
+    chain = Chain(problem, {}, Leg(1, 0, 0, 100, 100))
+    for iteration in range(100):
+        chain.advance(iteration)
+    walker, p = chain.walker, read_posterior(work / "paper/posterior.nc").fitted.central
+    state = gibbs.run(problem, {}, Leg(1, 0, 0, 5, 5))[0]
+    costs = {
+        "The paper's sampler in NumPy": GIBBS_ITERATIONS * rivals.numpy_iteration_seconds(problem, p),
+        "sampler.method: gibbs": GIBBS_ITERATIONS
+        * _seconds(lambda: gibbs.run(problem, state, Leg(1, 0, 5, 35, 5)), 1)
+        / 30,
+        "sampler.method: auto, whole process": one.cpu / ess,
+    }
+    if importlib.util.find_spec("numpyro"):
+        draws, seconds = rivals.nuts(problem, walker.parameters(), walker.field()[0], warmup=60, draws=100)
+        costs["NumPyro's NUTS, a short run"] = seconds / min(bulk_ess(column[None]) for column in draws.T)
+    for name, cost in costs.items():
+        yield f"{name}: {cost:.3g} CPU s per effective draw, speed {next(iter(costs.values())) / cost:.3g}"
+    gradient = _seconds(lambda: walker.quick.gradient(walker.theta, walker.z, walker.chart, walker.by_z), 300)
+    field, out, square = walker.z, np.empty_like(walker.z), np.ones((len(walker.z),) * 2, np.float32)
+    products = _seconds(lambda: ([np.matmul(square, field, out=out) for _ in range(4)], field @ out.T), 300)
+    yield f"Gradient: {1e3 * gradient:.2f} ms, {gradient / products:.1f} times its five matrix products alone"

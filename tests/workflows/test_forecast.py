@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import raincast
+
+NOON = "2021-04-10T12:00:00Z"
+
+
+def members(path, *overrides, time=NOON):
+    result = raincast.forecast(raincast.load_config(path, overrides), issue_time=time, report=False)
+    return xr.load_dataset(result.files[0]).precipitation.to_numpy(), result
+
+
+def rewrite(path, change):
+    change(pd.read_csv(path, dtype={"station": str})).to_csv(path, index=False)
+
+
+@pytest.mark.parametrize("removed", [False, True])
+def test_nothing_after_the_issue_time_matters_but_the_last_step_does(fitted_config, removed):
+    before = members(fitted_config)[0]
+
+    def spoil(rows, later):
+        return rows[~later] if removed else rows.assign(precipitation=rows.precipitation + 3 * later)
+
+    rewrite(fitted_config.parent / "observations.csv", lambda rows: spoil(rows, rows.time > NOON))
+    rewrite(fitted_config.parent / "nwp.csv", lambda rows: spoil(rows, rows.run > NOON))
+    np.testing.assert_array_equal(members(fitted_config)[0], before)
+    rewrite(fitted_config.parent / "observations.csv", lambda rows: spoil(rows, rows.time == NOON))
+    assert not np.array_equal(members(fitted_config)[0], before)
+
+
+def test_only_the_recent_observations_are_needed(fitted_config):
+    before = members(fitted_config)[0]
+    rewrite(fitted_config.parent / "observations.csv", lambda rows: rows[rows.time > "2021-03-27"])
+    np.testing.assert_array_equal(members(fitted_config)[0], before)
+
+
+def test_sites_and_area_points_leave_the_gauges_members_alone(fitted_config):
+    (fitted_config.parent / "sites.csv").write_text("station,lon,lat\nvillage,8.2,47.2\non-0042,8,47\n")
+    alone, plain = members(fitted_config, "forecast.members=400")
+    both, result = members(fitted_config, "forecast.members=400", "forecast.sites=sites.csv", "forecast.area_points=9")
+    np.testing.assert_allclose(both[:, :6], alone, rtol=1e-4, atol=1e-5)
+    assert np.corrcoef(both[:, 0].sum(axis=1), both[:, 7].sum(axis=1))[0, 1] > 0.7
+    areal = [one.table.query("kind == 'area'")["mean"].to_numpy() for one in (plain, result)]
+    assert not np.array_equal(*areal)
+    np.testing.assert_allclose(*areal, rtol=0.3, atol=0.05)
+
+
+def test_the_calibration_can_be_switched_off_without_a_refit(fitted_config):
+    fixed, raw = members(fitted_config)[0], members(fitted_config, "model.calibration=false")[0]
+    assert not np.array_equal(fixed, raw)
+    assert np.corrcoef(fixed.ravel(), raw.ravel())[0, 1] > 0.7
+
+
+def test_a_time_inside_the_training_period_is_marked(fitted_config):
+    assert "no fair test" in members(fitted_config, time="2021-03-20")[1].lacking[-1]
+    assert members(fitted_config)[1].lacking == ()
+
+
+def test_an_issue_time_between_steps_is_refused(fitted_config):
+    with pytest.raises(raincast.InputError, match="end at 2021-04-10T12:00:00Z and 2021-04-10T15:00:00Z"):
+        members(fitted_config, time="2021-04-10T13:00")
+
+
+def test_an_observed_covariate_fits_but_cannot_forecast(own_config, monkeypatch):
+    monkeypatch.setattr("raincast.outputs.fit_page.write_fit_page", lambda *arguments: ())
+    rewrite(own_config.parent / "observations.csv", lambda rows: rows.assign(temperature=np.arange(len(rows)) % 11))
+    config = raincast.load_config(own_config, ["model.covariates=[temperature]", "sampler.warmup=5", "sampler.draws=5"])
+    raincast.fit(config, jobs=1)
+    for command in (raincast.forecast, raincast.evaluate):
+        with pytest.raises(raincast.InputError, match="temperature is only observed"):
+            command(config, **({"jobs": 1} if command is raincast.evaluate else {}))
+
+
+def test_interpolation_keeps_readings_and_fills_a_gap_better_than_climatology(fitted_config):
+    path, (start, end) = fitted_config.parent / "observations.csv", ("2021-04-01", "2021-04-11")
+    truth = pd.read_csv(path, dtype={"station": str}).pivot(index="time", columns="station", values="precipitation")
+    truth = truth[(truth.index > f"{start}T00:00:00Z") & (truth.index <= f"{end}T00:00:00Z")]
+    rewrite(path, lambda rows: rows[(rows.station != "E") | (rows.time < "2021-03-31")])
+    (path.parent / "sites.csv").write_text("station,lon,lat\non-0042,8,47\n")
+    config = raincast.load_config(fitted_config, ["forecast.members=8", "forecast.sites=sites.csv"])
+    rain = xr.load_dataset(raincast.interpolate(config, start=start, end=end)[0]).precipitation.to_numpy()
+    np.testing.assert_allclose(rain[:, 1], np.tile(truth["B"], (8, 1)), rtol=1e-6)
+    assert (
+        np.abs(np.median(rain[:, 4], axis=0) - truth["E"]).mean()
+        < 0.8 * np.abs(truth["E"] - truth["E"].median()).mean()
+    )
+    assert np.corrcoef(rain[:, 6].mean(axis=0), truth["0042"])[0, 1] > 0.9

@@ -1,0 +1,62 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import raincast
+from raincast.workflows.loading import load_inputs
+from tests.processes import ROOT
+
+SAR = "{beta: [-0.5], lambda: 2, tau2: 0.25, sigma2: 0.48, rho0: 50, phi: 0.6}"
+
+
+def simulated(path, output, *overrides, **options):
+    files = raincast.simulate(raincast.load_config(path, overrides, output), **options)
+    return load_inputs(raincast.load_config(files[-1]))
+
+
+def test_given_parameters_give_the_hand_derived_climate(small_config, tmp_path):
+    """W is normal with mean -0.5 and variance 0.48 / (1 - 0.6^2) + 0.25 = 1, and a lag-one correlation of 0.45."""
+    rain = simulated(
+        small_config, tmp_path, "model.preset=sar", f"simulate.parameters={SAR}", steps=12_000
+    ).observations.rain
+    assert rain.shape == (12_000, 6)
+    assert (rain > 0).mean() == pytest.approx(stats.norm.sf(0.5), abs=0.015)
+    assert (rain > 1).mean() == pytest.approx(stats.norm.sf(1.5), abs=0.008)
+    twice = stats.multivariate_normal(cov=[[1, 0.45], [0.45, 1]]).cdf([-0.5, -0.5])
+    assert ((rain[1:] > 0) & (rain[:-1] > 0)).mean() == pytest.approx(twice, abs=0.012)
+
+
+def test_a_posterior_generates_weather_like_its_training_data(small_config, small_posterior, tmp_path):
+    real = load_inputs(raincast.load_config(small_config)).observations.rain[:200]
+    made = simulated(small_config, tmp_path, "simulate.gaps=0.1", posterior=small_posterior, steps=2000)
+    rain = made.observations.rain
+    assert np.isnan(rain).mean() == pytest.approx(0.1, abs=0.03)
+    assert np.nanmean(rain) == pytest.approx(real.mean(), rel=0.25)
+    assert set(made.nwp.values) == {"precipitation", "wind_u", "wind_v"}
+
+
+def test_the_recipe_makes_the_sample_data(tmp_path):
+    raincast.simulate(raincast.load_config(ROOT / "sample_data/recipe.yaml", output=tmp_path))
+    again, shipped = (
+        pd.read_csv(folder / "observations.csv") for folder in (tmp_path / "simulated", ROOT / "sample_data")
+    )
+    assert len(shipped) == 26 * 968
+    assert (again.precipitation.fillna(-1) == shipped.precipitation.fillna(-1)).mean() > 0.999
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [("phi=1.3", "grows without bound"), ("u=1", "has no u"), ("beta=[1, 2]", "one number each for intercept")],
+)
+def test_impossible_parameters_are_refused(small_config, tmp_path, change, message):
+    with pytest.raises(raincast.InputError, match=message):
+        simulated(
+            small_config, tmp_path, "model.preset=sar", f"simulate.parameters={SAR}", f"simulate.parameters.{change}"
+        )
+
+
+def test_inputs_are_never_replaced(small_config, tmp_path):
+    simulated(small_config, tmp_path, "model.preset=sar", f"simulate.parameters={SAR}", steps=60)
+    with pytest.raises(raincast.InputError, match="is an input"):
+        simulated(tmp_path / "simulated/config.yaml", tmp_path, f"simulate.parameters={SAR}")
