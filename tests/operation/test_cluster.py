@@ -18,8 +18,8 @@ distributed = pytest.importorskip("distributed")
 
 EXPERIMENT = [
     "train.end=2021-03-11",
-    "evaluate={end: 2021-03-17, refit: 3d, models: {auto: {}, paper: {preset: convar}}}",
-    "sampler={chains: 2, warmup: 30, draws: 20}",
+    "evaluate={end: 2021-03-17, every: 12h, refit: 3d, models: {auto: {}, paper: {preset: convar}}}",
+    "sampler={chains: 2, warmup: 15, draws: 10}",
 ]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -122,10 +122,12 @@ def test_a_posterior_that_cannot_serve_says_why(fitted_config, harm, overrides, 
 
 
 def test_a_posterior_of_format_1_still_forecasts(own_config, tmp_path):
-    """The file is a short fit of the small network by the first release. Never make it anew."""
+    """The file is `small_posterior` as the first release wrote it. Never make it anew."""
     posterior = shutil.copy(Path(__file__).with_name("posterior-format-1.nc"), tmp_path)
     assert xr.load_dataset(posterior).raincast_format == 1
-    result = raincast.forecast(raincast.load_config(own_config), issue_time="2021-04-10", posterior=posterior)
+    result = raincast.forecast(
+        raincast.load_config(own_config), issue_time="2021-04-10", posterior=posterior, report=False
+    )
     means = result.table["mean"]
     assert np.isfinite(means).all()
     assert 0 < means.max() < 50

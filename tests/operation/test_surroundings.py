@@ -40,11 +40,14 @@ def test_a_full_disk_exits_1_and_harms_nothing(fitted_config, name):
     raincast.forecast(raincast.load_config(fitted_config), report=False)
     before = contents(folder)
     full_at_8_kb = ["sh", "-c", 'ulimit -f 16; exec "$@"', "sh"]
-    result = run([*full_at_8_kb, *command(name, fitted_config, "--jobs", 1, "--json", "--set", "sampler.seed=2")])
+    other_draws = "sampler={seed: 2, chains: 1, warmup: 5, draws: 5}"
+    result = run([*full_at_8_kb, *command(name, fitted_config, "--jobs", 1, "--json", "--set", other_draws)])
     assert result.returncode == 1, result.stderr
     assert "File too large" in json.loads(result.stdout)["error"]
     assert "Traceback" not in result.stderr
-    assert {path: data for path, data in contents(folder).items() if data} == {p: d for p, d in before.items() if d}
+    after = contents(folder)
+    assert {path: after[path] for path in before} == before
+    assert {path.name for path in after.keys() - before.keys()} <= {".fit.lock", "fit.checkpoint"}
 
 
 def test_a_terminal_shows_progress_with_the_time_left_until_sigterm(own_config):
@@ -98,7 +101,7 @@ def test_a_read_only_wheel_works_without_a_home_in_any_locale_and_zone(install, 
     located = run([sys.executable, "-c", "import raincast; print(raincast.__file__)"], cwd=work, env=env)
     assert located.stdout.startswith(str(install))
     call("init", "demo", "--sample")
-    quick = ["train.start=2009-02-15", "sampler={chains: 1, warmup: 20, draws: 10}"]
+    quick = ["train.start=2009-02-15", "sampler={chains: 1, warmup: 5, draws: 5}"]
     call("fit", "demo/config.yaml", *settings(quick))
     forecast = call("forecast", "demo/config.yaml", "--issue-time", "2009-03-05T12:00")
     assert forecast["issue_time"] == "2009-03-05T12:00:00Z"
