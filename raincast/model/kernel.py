@@ -2,8 +2,8 @@
 
     G_t = own I + weight K_t,    K_t[i, j] = exp(-|M (s_i - s_j) - m_t|^2) A_j
 
-M whitens the map, and m_t is the whitened drift. With scaled rows, each row of K_t is divided by its sum plus a
-floor, so a place whose rain comes from far outside the network falls back to the mean.
+M whitens the map, and m_t is the whitened drift. With scaled rows, each row of K_t is divided by its sum, so a
+place whose rain comes from outside the network follows the nodes that lie furthest upstream.
 """
 
 import math
@@ -25,8 +25,6 @@ from raincast.model.parameters import (
 from raincast.model.structure import Layout, Structure
 from raincast.records import Array
 from raincast.runtime.compiling import jit
-
-FLOOR = 1e-3  # of the mean cell's area
 
 
 @jit(error_model="numpy")
@@ -70,10 +68,11 @@ def transport(structure: Structure, layout: Layout, p: Parameters, wind: Array, 
         return np.zeros((len(targets), len(layout)))
     matrix = whitening(p).T
     to, origin = (targets - drift(p, wind)) @ matrix, layout.xy @ matrix
-    kernel = np.exp(-((to[:, :1] - origin[:, 0]) ** 2) - (to[:, 1:] - origin[:, 1]) ** 2) * layout.areas
-    if structure.scaled:
-        kernel /= kernel.sum(axis=1, keepdims=True) + FLOOR * layout.areas.mean()
-    return weight * kernel
+    squares = (to[:, :1] - origin[:, 0]) ** 2 + (to[:, 1:] - origin[:, 1]) ** 2
+    if not structure.scaled:
+        return np.exp(-squares) * (weight * layout.areas)
+    kernel = np.exp(squares.min(axis=1, keepdims=True) - squares) * layout.areas
+    return kernel * (weight / kernel.sum(axis=1, keepdims=True))
 
 
 def propagator(structure: Structure, layout: Layout, p: Parameters, wind: Array) -> Array:

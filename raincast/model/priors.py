@@ -131,7 +131,7 @@ def constrain(position: Array, free: Array, table: Array, vector: Array, slope: 
     """Map `position` (free,) into `vector`, and return its log prior density, the Jacobian included.
 
     `slope` receives d value / d position, and `pull` the gradient of the result.
-    A positive parameter moves on a log scale, and a bounded one on a logistic scale.
+    A positive parameter moves on a log scale, and a bounded one on a logistic scale. Absurd values give -inf.
     """
     total = 0.0
     for k in range(len(free)):
@@ -159,4 +159,6 @@ def constrain(position: Array, free: Array, table: Array, vector: Array, slope: 
             total += complement * math.log1p(-value)
             force -= complement / (1 - value)
         vector[free[k]], slope[k], pull[k] = value, speed, force * speed + bend
+        if not (abs(value) < 1e12 and speed > 1e-30):
+            return -math.inf
     return total

@@ -48,6 +48,8 @@ def forecast(
             ensemble = replace(ensemble, lacking=(*ensemble.lacking, late))
         for sentence in (*inputs.findings, *ensemble.lacking):
             log.warning("%s", sentence)
+        if not stored.converged:  # `open_posterior` has warned; the files say it too
+            ensemble = replace(ensemble, lacking=(*ensemble.lacking, "The posterior did not converge."))
         recent = inputs.observations.between(time - SHOWN * step, time)
         files, table = write_forecast(ensemble, config, config.output, recent, inputs.network, report)
     return ForecastResult(files, time.astype(datetime), config.forecast.members, ensemble.lacking, table)

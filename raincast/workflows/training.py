@@ -4,6 +4,7 @@ import hashlib
 import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +54,7 @@ class Job:
         arrays = [gauges.times, problem.layout.xy, problem.layout.areas, *vars(problem.panel).values()]
         arrays += [self.regressors.centres, self.regressors.scales]
         if config.model.uses("calibration"):
-            settings += [config.forecast.steps, list(gauges.weather)]
+            settings += [_leads(config), list(gauges.weather)]
             arrays += [*gauges.weather.values(), *self.training.places.columns.values()]
             arrays += [] if gauges.late_rain is None else [gauges.late_rain]
             arrays += [] if nwp is None else [nwp.times, nwp.usable, *nwp.values.values()]
@@ -61,6 +62,11 @@ class Job:
         for array in arrays:
             digest.update(array.tobytes())
         return digest.hexdigest()
+
+
+def _leads(config: Config) -> int:
+    """Steps ahead that the calibration learns. After a day's worth it can fade to climatology, for any horizon."""
+    return max(config.forecast.steps, min(timedelta(days=1) // config.data.step, 24))
 
 
 def training_period(config: Config, observations: Observations) -> tuple[np.datetime64, np.datetime64]:
@@ -101,7 +107,7 @@ def _require_size(config: Config, steps: int, nodes: int, workers: int) -> None:
         )
     chains, terms = config.sampler.chains, len(config.model.covariates or ()) + 5
     per_cell = min(workers, chains) * (360 + 28 * terms) + chains * 80 + 16 * terms
-    per_cell += 64 * config.forecast.steps * config.model.uses("calibration")
+    per_cell += 64 * _leads(config) * config.model.uses("calibration")
     per_cell += 24 * nodes * min(workers, chains) * (config.sampler.method == "gibbs")
     what = f"Fitting {steps:,} steps at {nodes:,} places"
     memory.require(steps * nodes * per_cell, what, "shorten the training period, or lower --jobs")
@@ -142,7 +148,7 @@ def run(job: Job, executor: Executor, checkpoint: Path, resume: bool, label: str
         chains.draws, _run_interval(job, terms is not None),
     )  # fmt: skip
     if terms is not None:
-        mean, spread = rehearse(fitted, training, config.forecast.steps)
+        mean, spread = rehearse(fitted, training, _leads(config))
         stations, threshold = training.places.take(np.arange(fitted.gauges)), problem.structure.threshold
         learnt = fit_calibration(
             mean, spread, fitted.central.lam, threshold, gauges, training.nwp, stations, terms=terms

@@ -28,11 +28,10 @@ def dense_propagator(structure, layout, p, wind):
     m = np.array([[level + p.stretch, p.shear], [p.shear, level - p.stretch]])
     m = m @ np.array([[cos, sin], [-p.c * sin, p.c * cos]]) / p.rho1
     shift = [p.drift_x + p.u * wind[0] - p.turn * wind[1], p.drift_y + p.u * wind[1] + p.turn * wind[0]]
-    kernel = np.exp(-(((layout.xy[:, None] - layout.xy - shift) @ m.T) ** 2).sum(-1)) * layout.areas
+    logs = np.log(layout.areas) - (((layout.xy[:, None] - layout.xy - shift) @ m.T) ** 2).sum(-1)
     if not structure.scaled:
-        return p.phi * kernel
-    kernel /= kernel.sum(1, keepdims=True) + 1e-3 * layout.areas.mean()
-    return p.gain * (p.memory * np.eye(len(layout)) + (1 - p.memory) * kernel)
+        return p.phi * np.exp(logs)
+    return p.gain * (p.memory * np.eye(len(layout)) + (1 - p.memory) * special.softmax(logs, axis=1))
 
 
 def dense_log_joint(problem, p, xi, r):

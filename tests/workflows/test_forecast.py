@@ -55,8 +55,8 @@ def test_the_calibration_can_be_switched_off_without_a_refit(fitted_config):
 
 
 def test_a_time_inside_the_training_period_is_marked(fitted_config):
-    assert "no fair test" in members(fitted_config, time="2021-03-20")[1].lacking[-1]
-    assert members(fitted_config)[1].lacking == ()
+    assert "no fair test" in members(fitted_config, time="2021-03-20")[1].lacking[0]
+    assert members(fitted_config)[1].lacking == ("The posterior did not converge.",)
 
 
 def test_an_issue_time_between_steps_is_refused(fitted_config):

@@ -14,25 +14,26 @@ from typing import Any
 import numpy as np
 
 from raincast.model.fast.arithmetic import Scratch, exp, vectorised
-from raincast.model.kernel import FLOOR
 from raincast.records import Array
 
 LARGEST_EXPONENT = {4: 24.0, 8: 200.0}  # by the bytes in a number
 
 
 @vectorised
-def _fill_kernel(p: Array, areas: Array, centre: Array, normalise: bool, out: Array) -> None:
-    f = out.dtype.type
-    for i in range(out.shape[0]):
+def _fill_kernel(p: Array, areas: Array, centre: Array, scaled: bool, out: Array) -> None:
+    f, squares = out.dtype.type, np.empty(len(out))
+    for i in range(len(out)):
         x, y, total = p[0, i] - centre[0], p[1, i] - centre[1], 0.0
-        for j in range(out.shape[1]):
-            square = (x - p[0, j]) ** 2 + (y - p[1, j]) ** 2
-            value = exp(f(-square)) * f(areas[j])
-            out[i, j] = value if square < 50 or out.itemsize == 8 else f(0)
+        for j in range(len(out)):
+            squares[j] = (x - p[0, j]) ** 2 + (y - p[1, j]) ** 2
+        least = squares.min() if scaled else 0.0
+        for j in range(len(out)):
+            value = exp(f(least - squares[j])) * f(areas[j])
+            out[i, j] = value if squares[j] - least < 50 or out.itemsize == 8 else f(0)
             total += value
-        if normalise:
-            scale = f(1 / (total + FLOOR))
-            for j in range(out.shape[1]):
+        if scaled:
+            scale = f(1 / total)
+            for j in range(len(out)):
                 out[i, j] *= scale
 
 
@@ -75,10 +76,10 @@ def _tilt(p: Array, m: Array, centre: Array, xi: Array, d: Array, tilt: Array, t
 @vectorised
 def _untilt(d: Array, tilt: Array, mass: Array, scaled: bool, factor: Array, y: Array) -> None:
     """Turn `y` from K (f xi) into K_t xi, multiplying by `factor`. `mass` is K f, for scaled rows."""
-    floor = y.dtype.type(FLOOR)
+    one = y.dtype.type(1)
     for i in range(y.shape[0]):
         for t in range(y.shape[1]):
-            value = d[2, t] / (mass[i, t] * d[2, t] + floor * tilt[i, t] if scaled else tilt[i, t])
+            value = (one if scaled else d[2, t]) / (mass[i, t] if scaled else tilt[i, t])
             factor[i, t] = value
             y[i, t] *= value
 
@@ -90,7 +91,7 @@ def _tilt_gradient(
 ) -> None:  # fmt: skip
     """Turn `back` from the gradient for f xi into that for xi; add to `by_p` and fill `by_m`.
 
-    `outer` is the gradient for log(k / f), and `inner` that for f by way of the row sums.
+    `outer` is the gradient for log(k / f), and `inner` minus that for f by way of the row sums.
     """
     f = xi.dtype.type
     sums = np.zeros((3, xi.shape[1]), xi.dtype)
@@ -98,7 +99,7 @@ def _tilt_gradient(
         px, py, row_x, row_y = f(p[0, i]), f(p[1, i]), f(0), f(0)
         for t in range(xi.shape[1]):
             by_xi = back[i, t] * tilt[i, t]
-            net = outer[i, t] - by_xi * xi[i, t] - inner[i, t] * tilt[i, t]
+            net = outer[i, t] - by_xi * xi[i, t] + inner[i, t] * tilt[i, t]
             back[i, t] = by_xi
             row_x, row_y = row_x + net * d[0, t], row_y + net * d[1, t]
             sums[0, t] += net * px
@@ -112,17 +113,8 @@ def _tilt_gradient(
 
 
 @vectorised
-def _scaled_forces(force: Array, y: Array, factor: Array, mass: Array, outer: Array, by_mass: Array) -> None:
-    for i in range(y.shape[0]):
-        for t in range(y.shape[1]):
-            product = force[i, t] * y[i, t]
-            by_mass[i, t] = -product * factor[i, t]
-            outer[i, t] = product - product * factor[i, t] * mass[i, t]
-
-
-@vectorised
 def _reach(p: Array, m: Array, centre: Array) -> tuple[float, float]:
-    """Put the middle of the drifts in `centre`. Return the largest |d_t|, and the largest |p| plus |centre|."""
+    """Put the mean drift in `centre`. Return the largest |d_t| and the largest |p|."""
     spread, radius = 0.0, 0.0
     for axis in range(2):
         total = 0.0
@@ -137,7 +129,7 @@ def _reach(p: Array, m: Array, centre: Array) -> tuple[float, float]:
 
 
 class Steady:
-    """One kernel for all steps. `p` (2, node) and `m` (2, 1) are whitened; `areas` average 1 if `scaled`."""
+    """One kernel for all steps. `p` (2, node) and `m` (2, 1) are whitened."""
 
     def __init__(self, areas: Array, scaled: bool, dtype: type) -> None:
         self.areas, self.scaled, self.work = areas, scaled, Scratch(dtype)
@@ -164,26 +156,25 @@ class _Group:
         work, shape = self.work, xi.shape
         kernel, d = work("kernel", (len(xi), len(xi))), work("d", (3, shape[1]))
         tilt, tilted, mass, factor = work("f", shape), work("fxi", shape), work("Kf", shape), work("k/f", shape)
-        _fill_kernel(p, self.areas, centre, False, kernel)
+        _fill_kernel(p, self.areas, centre, self.scaled, kernel)
         _tilt(p, m, centre, xi, d, tilt, tilted)
         y = np.matmul(kernel, tilted, out=work("y", shape))
         if self.scaled:
             np.matmul(kernel, tilt, out=mass)
         _untilt(d, tilt, mass, self.scaled, factor, y)
-        self.saved = xi, p, m, centre, kernel, d, tilt, tilted, mass, factor, y
+        self.saved = xi, p, m, centre, kernel, d, tilt, tilted, factor, y
         return y
 
     def backward(self, force: Array, by_p: Array) -> tuple[Array, Array]:
-        xi, p, m, centre, kernel, d, tilt, tilted, mass, factor, y = self.saved
+        xi, p, m, centre, kernel, d, tilt, tilted, factor, y = self.saved
         work, shape = self.work, xi.shape
         outer, inner, by_m = work("outer", shape), work("inner", shape), np.empty_like(m)
         by_sum = np.multiply(force, factor, out=work("by_sum", shape))
         back, by_kernel = np.matmul(kernel.T, by_sum, out=work("back", shape)), by_sum @ tilted.T
-        if self.scaled:
-            by_mass = by_sum
-            _scaled_forces(force, y, factor, mass, outer, by_mass)
-            np.matmul(kernel.T, by_mass, out=inner)
-            by_kernel += by_mass @ tilt.T
+        if self.scaled:  # k / f cancels, so `outer` stays 0
+            against_mass = np.multiply(by_sum, y, out=by_sum)
+            np.matmul(kernel.T, against_mass, out=inner)
+            by_kernel -= against_mass @ tilt.T
         else:
             np.multiply(force, y, out=outer)
         _tilt_gradient(p, m, d, tilt, xi, outer, inner, back, by_p, by_m)

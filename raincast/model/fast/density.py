@@ -60,7 +60,7 @@ class Density:
     def parameters(self, theta: Array) -> Parameters:
         """Unfolded: alpha may lie anywhere."""
         self.log_prior = constrain(theta, self.priors.free, self.priors.table, self.vector, self.slope, self.pull)
-        if not abs(self.log_prior) < 1e30 or not np.abs(self.vector).max() < 1e12:
+        if not math.isfinite(self.log_prior):
             raise FloatingPointError("a parameter is out of range")
         return Parameters.from_vector(self.vector.copy())
 

@@ -76,8 +76,7 @@ class Field:
             # Column t is moved by the wind of the step after it. The last column moves nothing.
             wind = np.vstack([wind, wind[-1:]]) if moving else wind[:1]
             self.wind = np.vstack([np.ones(len(wind)), wind.T])
-            areas = layout.areas / layout.areas.mean() if structure.scaled else layout.areas
-            self.convolution = (Moving if moving else Steady)(areas, structure.scaled, dtype)
+            self.convolution = (Moving if moving else Steady)(layout.areas, structure.scaled, dtype)
 
     def _forward(self, xi: Array, vector: Array, p: Parameters) -> tuple[Array, Array]:
         """y and e."""

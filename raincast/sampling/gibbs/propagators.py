@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raincast.model.kernel import FLOOR, drift, weights, whitening
+from raincast.model.kernel import drift, weights, whitening
 from raincast.model.parameters import TURN, Parameters, U
 from raincast.model.structure import Problem
 from raincast.records import Array
@@ -25,10 +25,12 @@ def propagators(problem: Problem, p: Parameters, wind: Array) -> Array:
     if weight:
         matrix = whitening(p)
         _exponents(matrix @ layout.xy.T, drift(p, wind) @ matrix.T, moves)
-        np.exp(moves, out=moves)
+        if problem.structure.scaled:
+            moves -= moves.max(axis=2, keepdims=True)
+        np.exp(np.maximum(moves, LOWEST_EXPONENT, out=moves), out=moves)
         moves *= weight * layout.areas
         if problem.structure.scaled:
-            moves /= moves.sum(axis=2, keepdims=True) / weight + FLOOR * layout.areas.mean()
+            moves /= moves.sum(axis=2, keepdims=True) / weight
     moves.reshape(len(wind), -1)[:, :: len(layout) + 1] += own
     return moves
 
@@ -39,7 +41,7 @@ def _exponents(places: Array, drifts: Array, out: Array) -> None:
         for i in range(out.shape[1]):
             x, y = places[0, i] - drifts[t, 0], places[1, i] - drifts[t, 1]
             for j in range(out.shape[2]):
-                out[t, i, j] = max(-((x - places[0, j]) ** 2) - (y - places[1, j]) ** 2, LOWEST_EXPONENT)
+                out[t, i, j] = -((x - places[0, j]) ** 2) - (y - places[1, j]) ** 2
 
 
 def carried(moves: Array, xi: Array) -> Array:
