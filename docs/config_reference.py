@@ -99,6 +99,9 @@ def _kind(field: dict[str, Any]) -> str:
         items = _kind(field.get("items", {}))
         return items if items.startswith("[source]") else f"list of {items}"
     kind = field.get("format") or field.get("type", "values")
+    values = field.get("additionalProperties")
+    if isinstance(values, dict) and "$ref" in values:
+        return f"mapping of {_kind(values)}"
     return ", ".join([KINDS.get(kind, kind.replace("object", "mapping")), *_bounds(field)])
 
 

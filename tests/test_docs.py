@@ -14,6 +14,7 @@ import typer
 
 import raincast
 from raincast.cli import app, run
+from raincast.config import load_config
 from raincast.workflows import training
 from raincast.workflows.loading import load_inputs
 from tests import processes
@@ -77,10 +78,15 @@ def test_a_page_s_commands_work(page, fitted_demo, tmp_path, monkeypatch):
             assert importlib.util.find_spec(words[2]) if words[1] == "-m" else (ROOT / words[1]).exists(), words
         else:
             assert words[0] in ELSEWHERE, words
+    monkeypatch.setattr(raincast, "load_config", load_quick_config)
     for code in blocks(page, "python"):
         compiled = compile(code, page.name, "exec")
         if "dask_jobqueue" not in code:
             exec(compiled, {})
+
+
+def load_quick_config(path, overrides=(), output=None):
+    return load_config(path, [*QUICK, *overrides], output)
 
 
 def run_raincast(words: list[str]) -> None:

@@ -50,7 +50,9 @@ def read_document(path: Path) -> Document:
         raise InputError(f"{path}: {error.strerror}. Name a config file; `raincast init DIR` writes one.") from None
     if len(raw) > MAX_CONFIG_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_CONFIG_BYTES:,} bytes for a config. Name the YAML file.")
-    return parse_document(_decode(raw), str(path))
+    # Text copied from a web page often has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?m)(?:^|(?<=[-:,\r]))[ \xa0]+", lambda blanks: " " * len(blanks[0]), _decode(raw))
+    return parse_document(text, str(path))
 
 
 def _decode(raw: bytes) -> str:

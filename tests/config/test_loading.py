@@ -53,6 +53,10 @@ def test_any_usual_encoding(load, encoding, line_end):
     assert load(text.encode(encoding)).data.exclude == ["Zürich"]
 
 
+def test_no_break_spaces_count_as_spaces(load):
+    assert load(BASE.replace(" ", "\xa0")) == load(BASE)
+
+
 @pytest.mark.parametrize(
     ("extra", "expected"),
     [
