@@ -57,7 +57,10 @@ class Model(Section):
         description="Beside the intercept: `x`, `y`, a station column, `nwp.NAME`, an observed column, `sqrt(...)` "
         "of one, or the harmonics `daily`, `yearly`, `daily2`... Default: none; `auto` chooses.",
     )
-    wind: Literal["nwp", "observed", "none"] | None = Field(None, description="Default: the best available.")
+    wind: Literal["nwp", "observed", "none"] | None = Field(
+        None,
+        description="What moves the kernel. Default: the best available; `auto` leaves observed wind to its calibration.",
+    )
     kernel: Literal["anisotropic", "isotropic"] = Field("anisotropic", description="The kernel's shape.")
     drift: bool | None = Field(None, description="Fit a constant drift, and a turn from the wind. On in `auto`.")
     scale_rows: bool | None = Field(None, description="Scale the kernel's rows to a gain below 1. On in `auto`.")

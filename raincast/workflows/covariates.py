@@ -58,6 +58,8 @@ def _wind(model: Model, training: Knowledge) -> str:
             f"model.wind is {model.wind}, but data.{'nwp' if model.wind == 'nwp' else 'observations'} has no wind "
             "in the training period. Add wind_u and wind_v, or wind_speed and wind_direction, or set it to none."
         )
+    if model.preset == "auto" and model.uses("calibration"):
+        covered["observed"] = 0  # it is unknown at future steps, and the calibration reads it at far less cost
     return model.wind or next((origin for origin, share in covered.items() if share >= ENOUGH), "none")
 
 

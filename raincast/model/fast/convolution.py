@@ -16,7 +16,7 @@ import numpy as np
 from raincast.model.fast.arithmetic import Scratch, exp, vectorised
 from raincast.records import Array
 
-LARGEST_EXPONENT = {4: 24.0, 8: 200.0}  # by the bytes in a number
+LARGEST_EXPONENT = {4: 36.0, 8: 200.0}  # by the bytes in a number
 
 
 @vectorised
@@ -193,14 +193,14 @@ class Moving:
     def forward(self, xi: Array, p: Array, m: Array) -> Array:
         spread, radius = _reach(p, m, self.centre)
         self.groups = []
-        # 2 |p| |d| bounds log f, and |d| < 3 keeps the entries that K rounds to zero negligible in K_t.
-        allowed = min(self.limit / max(2 * radius, 1e-9), self.limit / 8)
+        # 2 |p| |d| bounds log f, and a bound on |d| keeps the entries that K rounds to zero negligible in K_t.
+        allowed = min(self.limit / max(2 * radius, 1e-9), 4.5 if xi.itemsize == 4 else 15)
         if spread <= allowed:
             return self.whole.forward(xi, p, m, self.centre)
-        squares = np.round(m / (allowed * math.sqrt(2)))
+        squares = np.round((m - self.centre[:, None]) / (allowed * math.sqrt(2)))
         _, group = np.unique(squares[0] + 1j * squares[1], return_inverse=True)
         self.groups = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
-        self.inputs, y = (xi, p, m, squares * (allowed * math.sqrt(2))), np.empty_like(xi)
+        self.inputs, y = (xi, p, m, self.centre[:, None] + squares * (allowed * math.sqrt(2))), np.empty_like(xi)
         for columns in self.groups:
             y[:, columns] = self._part(columns)[1]
         return y
