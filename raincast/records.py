@@ -3,7 +3,7 @@
 Times are `datetime64[s]` in UTC and mark the end of a step. Missing values are NaN.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -19,6 +19,12 @@ ALWAYS = np.datetime64("0001-01-01T00:00:00", "s")
 def iso(time: np.datetime64) -> str:
     """Spell a time as files and messages do: 2017-10-16T12:00:00Z."""
     return f"{np.datetime_as_string(time, unit='s')}Z"
+
+
+def some(names: Iterable[str], most: int = 8) -> str:
+    """The first few names, for a message."""
+    names = [name if name.isprintable() else repr(name) for name in names]
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def on_step(time: Any, step: np.timedelta64) -> np.datetime64:

@@ -59,7 +59,7 @@ class Model(Section):
     )
     wind: Literal["nwp", "observed", "none"] | None = Field(
         None,
-        description="What moves the kernel. Default: the best available; `auto` leaves observed wind to its calibration.",
+        description="Moves the kernel. Default: the best available; `auto` leaves `observed` to its calibration.",
     )
     kernel: Literal["anisotropic", "isotropic"] = Field("anisotropic", description="The kernel's shape.")
     drift: bool | None = Field(None, description="Fit a constant drift, and a turn from the wind. On in `auto`.")

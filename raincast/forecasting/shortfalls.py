@@ -1,13 +1,13 @@
 """What a forecast had to do without, in sentences."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from raincast.forecasting.coverage import Coverage
 from raincast.forecasting.fitted import Fitted
 from raincast.model.regressors import Knowledge
-from raincast.records import iso
+from raincast.records import iso, some
 
 
 def shortfalls(fitted: Fitted, coverage: Coverage, known: Knowledge) -> tuple[str, ...]:
@@ -16,17 +16,13 @@ def shortfalls(fitted: Fitted, coverage: Coverage, known: Knowledge) -> tuple[st
     return (*changes(fitted, coverage), *_silence(coverage, known, now), *_weather(fitted, known, now))
 
 
-def _some(ids: Sequence[str]) -> str:
-    return ", ".join(ids[:12]) + (f" and {len(ids) - 12} more" if len(ids) > 12 else "")
-
-
 def changes(fitted: Fitted, coverage: Coverage) -> Iterator[str]:
     """How the list of gauges differs from the fit's."""
     listed, familiar = set(coverage.stations.ids), set(coverage.known)
     if new := [name for name in coverage.stations.ids if name not in familiar]:
-        yield f"New or moved since the fit, so treated as places without a gauge until the next one: {_some(new)}."
+        yield f"New or moved since the fit, so treated as places without a gauge until the next one: {some(new)}."
     if gone := [name for name in fitted.gauge_ids if name not in listed]:
-        yield f"Gone from the station list since the fit: {_some(gone)}."
+        yield f"Gone from the station list since the fit: {some(gone)}."
 
 
 def _silence(coverage: Coverage, known: Knowledge, now: int) -> Iterator[str]:
@@ -35,7 +31,7 @@ def _silence(coverage: Coverage, known: Knowledge, now: int) -> Iterator[str]:
     if len(silent) == len(gauges.ids):
         yield f"No gauge has a reading for the step to {iso(gauges.times[now])}."
     elif silent:
-        yield f"No reading for the last step from {len(silent)} of {len(gauges.ids)} gauges: {_some(silent)}."
+        yield f"No reading for the last step from {len(silent)} of {len(gauges.ids)} gauges: {some(silent)}."
 
 
 def _weather(fitted: Fitted, known: Knowledge, now: int) -> Iterator[str]:

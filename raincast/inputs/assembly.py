@@ -12,11 +12,11 @@ import numpy as np
 from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.amounts import Convention, as_amounts
-from raincast.inputs.matching import Matcher, some
+from raincast.inputs.matching import Matcher
 from raincast.inputs.ranges import within_ranges
 from raincast.inputs.readings import Readings
 from raincast.inputs.rows import NO_RUN, Rows, joined
-from raincast.records import Array
+from raincast.records import Array, some
 
 Files = Sequence[tuple[Source, Readings]]
 SHOWN = 5  # findings of one kind

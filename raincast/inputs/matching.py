@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -44,12 +44,6 @@ class Matcher:
             if found := {self.find(part) for part in parts} - {-1}:
                 return found.pop() if len(found) == 1 else -1
         return -1
-
-
-def some(names: Iterable[str], most: int = 8) -> str:
-    """The first few names, for a message."""
-    names = [name if name.isprintable() else repr(name) for name in names]
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def _loose(word: str) -> str:

@@ -8,11 +8,11 @@ import numpy as np
 from raincast.config.data import Data, Source
 from raincast.errors import InputError
 from raincast.inputs.files import Content
-from raincast.inputs.matching import Matcher, some
+from raincast.inputs.matching import Matcher
 from raincast.inputs.readings import PlaceList
 from raincast.inputs.sources import read_each
 from raincast.inputs.tables.lists import read_list
-from raincast.records import Array
+from raincast.records import Array, some
 
 NO_ALTITUDE = -500  # m; anything lower is a code for missing
 

@@ -12,13 +12,13 @@ from raincast.errors import InputError
 from raincast.inputs.amounts import NOISE
 from raincast.inputs.assembly import Assembly, Files
 from raincast.inputs.files import AbsentError, NoTableError
-from raincast.inputs.matching import Matcher, some
+from raincast.inputs.matching import Matcher
 from raincast.inputs.ranges import impossible_amounts
 from raincast.inputs.rows import Rows
 from raincast.inputs.screening import Flag, impossible
 from raincast.inputs.sources import read_source
 from raincast.inputs.steps import forecasts_on_steps, observations_on_steps
-from raincast.records import Array, Observations, Places, WeatherModel, iso
+from raincast.records import Array, Observations, Places, WeatherModel, iso, some
 
 Notes = dict[str, tuple[str, ...]]  # by file: how it was understood
 

@@ -8,10 +8,9 @@ from datetime import datetime
 import numpy as np
 
 from raincast.config.schema import Config
-from raincast.inputs.matching import some
 from raincast.inputs.record import read_forecasts, read_record
 from raincast.inputs.screening import Flag, doubts, screen
-from raincast.records import Observations, Places, WeatherModel
+from raincast.records import Observations, Places, WeatherModel, join, some
 from raincast.workflows.network import Network, load_network
 
 RECENT = np.timedelta64(7, "D")
@@ -52,14 +51,7 @@ def load_inputs(
 
 def forecast_places(network: Network) -> Places:
     """Every place at which the weather model is wanted."""
-    parts = [part for part in (network.stations, network.extra, network.sites) if len(part)]
-    lonlat = [part.lonlat for part in parts if part.lonlat is not None]
-    return Places(
-        tuple(id_ for part in parts for id_ in part.ids),
-        tuple(name for part in parts for name in part.names),
-        np.vstack([part.xy for part in parts]),
-        np.vstack(lonlat) if len(lonlat) == len(parts) else None,
-    )
+    return join(network.stations, network.extra, network.sites)
 
 
 def sentences(flags: Iterable[Flag]) -> list[str]:

@@ -1,7 +1,7 @@
 """From the config to the map: gauges, sites, cells and areas, all in km."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from raincast.inputs.coordinates import could_be_degrees, degrees, locate, shape
 from raincast.inputs.geojson import read_outlines
 from raincast.inputs.places import read_places, station_list
 from raincast.limits import MAX_AREAS, MAX_GAUGES, MAX_SITES
-from raincast.records import Array, Places, positions
+from raincast.records import Array, Places, join, positions, some
 
 log = logging.getLogger(__name__)
 
@@ -44,23 +44,18 @@ def load_network(config: Config, projection: str | None = None) -> Network:
     stations, chart = _stations(config, projection)
     wanted = config.tessellation.extra_sites
     extra = _sites(None if isinstance(wanted, int) else wanted, config, stations, chart)
-    domain = _domain(config, _joined(stations, extra), chart)
+    domain = _domain(config, join(stations, extra), chart)
     if isinstance(wanted, int) and wanted:
         extra = _placed_sites(wanted, stations, domain, chart)
     if clashes := set(extra.ids) & set(stations.ids):
-        raise InputError(f"tessellation.extra_sites: the ids {_some(sorted(clashes))} are gauges'. Rename the sites.")
-    sites = _sites(config.forecast.sites, config, _joined(stations, extra), chart)
+        raise InputError(f"tessellation.extra_sites: the ids {some(sorted(clashes))} are gauges'. Rename the sites.")
+    sites = _sites(config.forecast.sites, config, join(stations, extra), chart)
     cells = _cells(stations, extra, domain, config.tessellation.boundary)
     return Network(stations, extra, sites, chart, cells, {"domain": domain} | _areas(config, stations, domain, chart))
 
 
-def _some(names: Iterable[str], most: int = 8) -> str:
-    names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
 def _which(places: Places, mask: Array) -> str:
-    return _some(places.ids[i] for i in np.flatnonzero(mask))
+    return some(places.ids[i] for i in np.flatnonzero(mask))
 
 
 def _within(count: int, limit: int, what: str, origin: str | Path) -> None:
@@ -68,10 +63,6 @@ def _within(count: int, limit: int, what: str, origin: str | Path) -> None:
         raise InputError(
             f"{origin} lists {count:,} {what}; the limit is {limit:,}. Split the region into several runs."
         )
-
-
-def _joined(first: Places, second: Places) -> Places:
-    return Places(first.ids + second.ids, first.names + second.names, np.vstack([first.xy, second.xy]))
 
 
 def _stations(config: Config, definition: str | None) -> tuple[Places, Projection | None]:
@@ -181,7 +172,7 @@ def _areas(config: Config, stations: Places, domain: Shape, chart: Projection | 
 
 
 def _cells(stations: Places, extra: Places, domain: Shape, boundary: str) -> Cells:
-    points = _joined(stations, extra)
+    points = join(stations, extra)
     cells = clipped_cells(points.xy, domain)
     given = np.concatenate([_given_areas(stations), _given_areas(extra)])
     if len(extra) and "area" in stations.columns:
@@ -205,7 +196,7 @@ def _given_areas(places: Places) -> Array:
 def _paper_areas(points: Places, clipped: Array, used: Array) -> Array:
     areas = neighbour_areas(points.xy)
     if areas is None:
-        log.warning("tessellation.boundary: no cell of %s is bounded, so they are clipped instead.", _some(points.ids))
+        log.warning("tessellation.boundary: no cell of %s is bounded, so they are clipped instead.", some(points.ids))
         return clipped
     if (outsized := used & (areas > OUTSIZED * np.median(clipped))).any():
         log.warning(
