@@ -26,7 +26,8 @@ RECIPE = yaml.safe_load((SAMPLE / "recipe.yaml").read_text(encoding="utf-8"))
 RANGE = {"mean": 100, "variance": 10}
 CONVAR = {"priors": {"rho0": RANGE, "rho1": RANGE}}
 MODELS = {
-    "NoAR": {"preset": "noar"},
+    # Without dynamics the data allow tau2 = 0, where the paper's prior has unbounded mass.
+    "NoAR": {"preset": "noar", "priors": {"tau2": {"mean": 0.1, "variance": 0.005}}},
     "SAR": {"preset": "sar"},
     "ConvAR": CONVAR,
     "ConvAR no weather": CONVAR | {"covariates": ["x", "y", "altitude"]},
@@ -98,7 +99,7 @@ def parse(words: list[str] | None) -> argparse.Namespace:
 
 
 def main(words: list[str] | None = None) -> int:
-    """Return 3 if a fit did not converge. The evaluations take over the fit, and each other's."""
+    """Return 3 if a fit did not converge. Both evaluations reuse the fit of ConvAR."""
     arguments = parse(words)
     folder, config = arguments.output, configure(arguments, CONVAR, {})
     fit, inputs = raincast.fit(config, jobs=arguments.jobs), load_inputs(config)
