@@ -43,8 +43,8 @@ def default_priors(model: Model, layout: Layout, terms: int, winds: Array | None
     auto, span = model.preset == "auto", layout.span
     priors = {
         "lambda": gamma(2, 1) if auto else Prior(0.1, 20),
-        "tau2": gamma(0.2, 0.02) if auto else log_flat(1e-5, 1e3),
-        "sigma2": gamma(2, 4) if auto else log_flat(1e-5, 1e3),
+        "tau2": gamma(0.2, 0.02) if auto else log_flat(1e-3, 1e3),
+        "sigma2": gamma(2, 4) if auto else log_flat(1e-3, 1e3),
         "rho0": gamma(span, span**2 / 2),
     }
     if model.preset == "sar":
