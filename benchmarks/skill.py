@@ -80,12 +80,19 @@ def left_out() -> None:
     compare([replace(case, hidden=4) for case in TEST_CASES], list(FORECASTERS)[2:5])
 
 
+def gains(cases: list[Case]) -> dict[str, Array]:
+    """Skill (step,) with every term less that without one, or without any. Terms without inputs gain nothing."""
+    used = cases[0].terms
+    choices = [used, *([other for other in used if other != term] for term in used), []]
+    full, *reduced = np.mean([case.with_terms(choices) for case in cases], 0)
+    return dict.fromkeys(TERMS, 0 * full) | dict(zip([*used, "All"], full - reduced, strict=True))
+
+
 def terms() -> None:
-    choices = [list(TERMS), *([other for other in TERMS if other != term] for term in TERMS if term != "nwp"), []]
-    skills = np.mean([case.with_terms(choices) for case in DEVELOPMENT_CASES], 0)
-    heading("Gain from", *STEPS)
-    for name, without in zip([f"`{term}`" for term in TERMS if term != "nwp"] + ["All"], skills[1:], strict=True):
-        row(name, by_step([skills[0] - without]), "+.3f")
+    temperate, *others = (gains(cases) for cases in (DEVELOPMENT_CASES, SUBTROPICS, [NORWAY]))
+    heading("Gain from", *STEPS, "New South Wales", "Norway")
+    for name, gain in temperate.items():
+        row(f"`{name}`" if name in TERMS else name, [*by_step([gain]), *(each[name].mean() for each in others)], "+.3f")
 
 
 def versus_nwp() -> None:

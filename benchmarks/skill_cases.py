@@ -66,8 +66,10 @@ class Case:
 
     def skill(self, members: Array) -> Array:
         """(step,) 1 - CRPS / that of each gauge's training quantiles, for members (issue, step, gauge, member)."""
-        climate = np.nanquantile(self.gauges.rain[: self.trained, self.scored], LEVELS, axis=0).T
-        ours, usual = (np.nanmean(crps(np.sort(x), self.outcomes), (0, 2)) for x in (members, climate))
+        past = self.gauges.rain[: self.trained, self.scored]
+        seen = np.isfinite(past).any(0)
+        forecasts = np.sort(members[:, :, seen]), np.nanquantile(past[:, seen], LEVELS, axis=0).T
+        ours, usual = (np.nanmean(crps(x, self.outcomes[..., seen]), (0, 2)) for x in forecasts)
         return 1 - ours / usual
 
     def hindcast(self, preset: str = "auto", calibrated: bool = True) -> Array:
@@ -78,6 +80,11 @@ class Case:
         issuer = forecaster(config, posterior, inputs.network)
         rain = [issuer.issue(inputs.observations, inputs.nwp, time).rain for time in self.gauges.times[self.issues]]
         return np.moveaxis(rain, 1, -1)[:, :, -self.outcomes.shape[2] :]
+
+    @property
+    def terms(self) -> list[str]:
+        """Those that the calibration of `auto` finds inputs for."""
+        return list(self._fit("auto")[2].fitted.calibration.inputs)
 
     def with_terms(self, choices: list[list[str]]) -> list[Array]:
         """The skill of `auto` under each choice of calibration terms. It depends on the model's moments alone."""
