@@ -13,7 +13,7 @@ from benchmarks import reading, samplers
 from benchmarks.processes import Cost, raincast, timed, write_config
 from raincast.runtime.threads import one_blas_thread
 
-SEASON = {"start": "2022-03-01", "end": "2022-05-30"}
+SEASON = {"start": "2021-05-01", "end": "2021-07-30"}
 LIBRARIES = "import numpy, scipy.linalg, scipy.special, numba, pandas, netCDF4, shapely, pyproj, pydantic, yaml, typer"
 BRIEF = ("--jobs", "1", "--set", "sampler={chains: 1, warmup: 10, draws: 10}")
 
@@ -50,7 +50,7 @@ def preset(data: Path, work: Path) -> Iterator[str]:
 
 
 def steps(data: Path, work: Path) -> Iterator[str]:
-    ratio, text = _beside_season(data, work, "long", "netherlands", train=SEASON | {"end": "2024-08-17"})
+    ratio, text = _beside_season(data, work, "long", "netherlands", train=SEASON | {"end": "2023-10-18"})
     yield f"Ten times the steps: {ratio:.1f} times the cost (target 25); {text}"
 
 
@@ -70,8 +70,8 @@ def daily(data: Path, work: Path) -> Iterator[str]:
         cost = min(raincast("forecast", config, "--no-report", *options).cpu for _ in range(3))
         yield f"Forecast, {name} on file: {cost / imports:.2f} times the imports (target 3; {cost:.2f} CPU s)"
     (config.parent / "fits").mkdir(exist_ok=True)
-    (config.parent / "fits/auto-20220530T0000Z.nc").write_bytes((config.parent / "posterior.nc").read_bytes())
-    month, year = (raincast("evaluate", config, "--set", f"evaluate.end={end}") for end in ("2022-06-30", "2023-05-30"))
+    (config.parent / "fits/auto-20210730T0000Z.nc").write_bytes((config.parent / "posterior.nc").read_bytes())
+    month, year = (raincast("evaluate", config, "--set", f"evaluate.end={end}") for end in ("2021-08-30", "2022-07-30"))
     yield f"Evaluating a month, fit aside: {month.cpu / fit.cpu:.2f} times the fit (target 1; {month.cpu:.0f} CPU s)"
     yield f"Evaluating a year: {year.gib / month.gib:.2f} times a month's memory ({year.gib:.2f} GiB)"
 
