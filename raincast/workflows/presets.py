@@ -38,7 +38,7 @@ def structure_of(model: Model, rain: Array) -> Structure:
 def default_priors(model: Model, layout: Layout, terms: int, winds: Array | None) -> dict[str, Prior]:
     """One for each of the model's parameters. `winds` (time, 2) is None for a model without wind.
 
-    The paper's flat priors stay flat, within wide bounds that make them proper. `auto` has a weak prior throughout.
+    The paper's flat priors stay flat, within wide bounds that make them proper. `auto` has proper ones throughout.
     """
     auto, span = model.preset == "auto", layout.span
     priors = {
@@ -61,12 +61,12 @@ def _kernel_priors(model: Model, span: float, winds: Array | None) -> dict[str, 
     priors = {"gain": beta(0.6, 0.04)} if model.uses("scale_rows") else {"phi": Prior(low=0.0)}
     if model.uses("memory"):
         priors["memory"] = beta(1 / 3, 2 / 63)
-    priors["rho1"] = gamma(span / 2, span**2 / 8)
+    priors["rho1"] = gamma(span / 2, span**2 / (40 if auto else 8))
     if model.kernel == "anisotropic" and auto:
-        priors |= {"stretch": normal(0, 0.25), "shear": normal(0, 0.25)}
+        priors |= {"stretch": normal(0, 0.03), "shear": normal(0, 0.03)}
     elif model.kernel == "anisotropic":
         priors |= {"c": gamma(1, 1), "alpha": Prior(0, math.pi / 2)}
-    drift = span**2 / 4  # a drift of much more than the network's width leaves no trace in it
+    drift = span**2 / 16  # once the kernel has left the network, its drift, range and shape cannot be told apart
     if model.uses("drift"):
         priors |= {"drift_x": normal(0, drift), "drift_y": normal(0, drift)}
     if winds is not None:
