@@ -55,6 +55,7 @@ def put(dataset: netCDF4.Dataset, name: str, dimensions: Sequence[str], values: 
     if array.dtype.kind in "UO":
         variable, array = dataset.createVariable(name, str, dimensions), array.astype(object)
     else:
-        variable = dataset.createVariable(name, array.dtype, dimensions, zlib=array.size > 4096, complevel=1)
+        packing = {"zlib": array.size > 4096, "complevel": 1, "fletcher32": array.ndim > 0}  # the sum shows damage
+        variable = dataset.createVariable(name, array.dtype, dimensions, **packing)  # type: ignore[call-overload]
     variable.setncatts(attributes)
     variable[...] = array

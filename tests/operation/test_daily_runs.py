@@ -103,12 +103,18 @@ def make_newer(path):
         posterior.raincast_format = 999
 
 
+def flip_a_bit(path):
+    draws = xr.load_dataset(path, group="posterior").rho0.values.tobytes()
+    path.write_bytes(path.read_bytes().replace(draws, bytes([draws[0] ^ 1]) + draws[1:]))
+
+
 @pytest.mark.parametrize(
     ("harm", "overrides", "expected"),
     [
         (Path.unlink, [], "raincast fit"),
         (lambda path: path.write_bytes(path.read_bytes()[:20_000]), [], "is damaged"),
         (lambda path: path.write_bytes(b""), [], "is damaged"),
+        (flip_a_bit, [], "is damaged"),
         (make_newer, [], "newer format"),
         (Path.touch, ["data.step=6h"], "does not match the config"),
         (Path.touch, ["model.preset=sar"], "does not match the config"),

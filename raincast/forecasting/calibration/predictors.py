@@ -1,6 +1,7 @@
 """The predictors of each step's regression. Training and forecasting share this one definition.
 
 Rain enters as low roots of local means: a shower nearby says much, and a cloudburst little more.
+Stored posteriors hold a coefficient for each predictor, in order, so changing one needs a new format.
 Stored coefficients belong to these columns in this order, so any change to them needs a new `raincast_format`.
 """
 
