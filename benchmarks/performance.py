@@ -12,6 +12,7 @@ from pathlib import Path
 from benchmarks import reading, samplers
 from benchmarks.processes import Cost, raincast, timed, write_config
 from raincast.runtime.threads import one_blas_thread
+from raincast.sampling.hmc import WARMUP
 
 SEASON = {"start": "2021-05-01", "end": "2021-07-30"}
 LIBRARIES = "import numpy, scipy.linalg, scipy.special, numba, pandas, netCDF4, shapely, pyproj, pydantic, yaml, typer"
@@ -33,11 +34,6 @@ def _season(data: Path, work: Path) -> tuple[Path, Cost]:
     return config, cost
 
 
-def _beside_season(data: Path, work: Path, name: str, network: str, **sections: object) -> tuple[float, str]:
-    unit, cost = _season(data, work)[1], raincast("fit", write_config(work / name, data / network, **sections))
-    return cost.cpu / unit.cpu, _describe(cost)
-
-
 def compiling(data: Path, work: Path) -> Iterator[str]:
     config, cache_folder = write_config(work / "first", data / "ireland"), str(work / "cache")
     first, second = (raincast("fit", config, *BRIEF, RAINCAST_CACHE_DIR=cache_folder) for _ in range(2))
@@ -45,20 +41,29 @@ def compiling(data: Path, work: Path) -> Iterator[str]:
 
 
 def preset(data: Path, work: Path) -> Iterator[str]:
-    ratio, text = _beside_season(data, work, "convar", "netherlands", train=SEASON, model={"preset": "convar"})
-    yield f"The default fit costs {1 / ratio:.2f} times convar's (target 5), which takes {text}"
+    unit = _season(data, work)[1]
+    cost = raincast(
+        "fit", write_config(work / "convar", data / "netherlands", train=SEASON, model={"preset": "convar"})
+    )
+    yield f"The default fit costs {unit.cpu / cost.cpu:.2f} times convar's (target 5), which takes {_describe(cost)}"
+
+
+def _scaling(data: Path, work: Path, name: str, network: str, train: dict[str, str]) -> str:
+    """With BENCH_DRAWS set, the fit stops at that many draws a chain, and its cost is projected to the unit's ESS."""
+    draws, unit = int(os.environ.get("BENCH_DRAWS", 0)), _season(data, work)[1]
+    cost = raincast("fit", write_config(work / name, data / network, train=train, sampler={"draws": draws or None}))
+    ess, wanted = (min(row["ess"] for row in one.result["parameters"]) for one in (cost, unit))
+    total = cost.cpu * (WARMUP + draws * wanted / ess) / (WARMUP + draws) if draws else cost.cpu
+    projected = f", projected from an ESS of {ess:.0f} to {wanted:.0f}" if draws else ""
+    return f"{total / unit.cpu:.1f} times the cost{projected} (target 25); {_describe(cost)}"
 
 
 def steps(data: Path, work: Path) -> Iterator[str]:
-    ratio, text = _beside_season(data, work, "long", "netherlands", train=SEASON | {"end": "2023-10-18"})
-    yield f"Ten times the steps: {ratio:.1f} times the cost (target 25); {text}"
+    yield "Ten times the steps: " + _scaling(data, work, "long", "netherlands", SEASON | {"end": "2023-10-18"})
 
 
 def gauges(data: Path, work: Path) -> Iterator[str]:
-    ratio, text = _beside_season(
-        data, work, "wide", "new-south-wales", train={"start": "2020-11-02", "end": "2021-01-31"}
-    )
-    yield f"160 gauges: {ratio:.1f} times the cost (target 25); {text}"
+    yield "160 gauges: " + _scaling(data, work, "wide", "new-south-wales", {"start": "2020-11-02", "end": "2021-01-31"})
 
 
 def daily(data: Path, work: Path) -> Iterator[str]:

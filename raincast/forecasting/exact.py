@@ -11,7 +11,7 @@ from raincast.records import Array
 from raincast.sampling.hmc.chain import Chain
 from raincast.sampling.legs import Leg
 
-WARMUP, THINNING = 60, 2
+WARMUP, THINNING = 80, 3
 
 
 class Fields(NamedTuple):

@@ -27,13 +27,16 @@ def test_given_parameters_give_the_hand_derived_climate(small_config, tmp_path):
     assert ((rain[1:] > 0) & (rain[:-1] > 0)).mean() == pytest.approx(twice, abs=0.012)
 
 
-def test_a_posterior_generates_weather_like_its_training_data(small_config, small_posterior, tmp_path):
-    real = load_inputs(raincast.load_config(small_config)).observations.rain[:200]
+def test_a_posterior_generates_rain_under_its_training_periods_weather(small_config, small_posterior, tmp_path):
+    inputs = load_inputs(raincast.load_config(small_config))
+    real, times, ids = inputs.observations.rain[:200], inputs.observations.times[:200], inputs.observations.ids
     made = simulated(small_config, tmp_path, "simulate.gaps=0.1", posterior=small_posterior, steps=2000)
     rain = made.observations.rain
     assert np.isnan(rain).mean() == pytest.approx(0.1, abs=0.03)
-    assert np.nanmean(rain) == pytest.approx(real.mean(), rel=0.25)
-    assert set(made.nwp.values) == {"precipitation", "wind_u", "wind_v"}
+    forecast = inputs.nwp.known("precipitation", times, times - inputs.observations.step, ids)
+    np.testing.assert_allclose(made.nwp.values["precipitation"][:2000], np.tile(forecast, (10, 1)))
+    assert (rain > 0).sum() / np.isfinite(rain).sum() == pytest.approx((real > 0).mean(), abs=0.08)
+    assert np.corrcoef(np.nanmean(rain.reshape(10, 200, 6), axis=(0, 2)), forecast.mean(axis=1))[0, 1] > 0.5
 
 
 def test_the_recipe_makes_the_sample_data(tmp_path):

@@ -14,13 +14,13 @@ from raincast.sampling.hmc.walker import Walker
 from raincast.sampling.legs import Leg, State
 from raincast.sampling.start import starting_point
 
-WARMUP = 300
+WARMUP = 400
 TUNINGS = (0.03, 0.07, 0.12, 0.18, 0.26, 0.36, 0.55, 0.75)  # shares of the warm-up
 NUGGET_HELD = 0.15  # while the rest travels, tau2 would overshoot to near 0, where the likelihood is flat
 ACCEPTANCE = 0.8
 # Steps per trajectory, in turn. The slowest parameters are held by the imputed field's own spread, which only
 # fresh momenta change, so most trajectories are short. All chains keep in step, and so finish a leg together.
-LENGTHS = (3, 4, 5, 3, 4, 5, 3, 8)
+LENGTHS = (2, 3, 2, 3, 2, 3, 2, 5)
 USUAL_CELLS = 20_000  # with more, the step shrinks as the fourth root, and the lengths make up for it
 
 
