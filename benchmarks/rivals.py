@@ -78,7 +78,7 @@ def nuts(problem: Problem, p: Parameters, xi: Array, warmup: int, draws: int) ->
         cells = jnp.where(wet, measured, jnp.where(rain == 0, jax.scipy.special.log_ndtr(-eta / tau), 0))
         numpyro.factor("rest", noise.log_prob(shocks).sum() + cells.sum() - jnp.log(tau2 * sigma2))
 
-    start = numpyro.infer.init_to_value(values={**p._asdict(), "xi": xi})
+    start = numpyro.infer.init_to_value(values={name: jnp.asarray(x) for name, x in {**p._asdict(), "xi": xi}.items()})
     chain = numpyro.infer.MCMC(
         numpyro.infer.NUTS(model, init_strategy=start, max_tree_depth=7),
         num_warmup=warmup,
