@@ -30,7 +30,9 @@ def test_given_parameters_give_the_hand_derived_climate(small_config, tmp_path):
 def test_a_posterior_generates_rain_under_its_training_periods_weather(small_config, small_posterior, tmp_path):
     inputs = load_inputs(raincast.load_config(small_config))
     real, times, ids = inputs.observations.rain[:200], inputs.observations.times[:200], inputs.observations.ids
-    made = simulated(small_config, tmp_path, "simulate.gaps=0.1", posterior=small_posterior, steps=2000)
+    made = simulated(
+        small_config, tmp_path, "simulate={gaps: 0.1, start: 2021-03-01}", posterior=small_posterior, steps=2000
+    )
     rain = made.observations.rain
     assert np.isnan(rain).mean() == pytest.approx(0.1, abs=0.03)
     forecast = inputs.nwp.known("precipitation", times, times - inputs.observations.step, ids)
