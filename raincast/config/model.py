@@ -112,7 +112,7 @@ class Sampler(Section):
     seed: int = Field(1, ge=0, lt=2**63, description="Seeds the fit, the forecasts and simulations.")
     ess: int = Field(400, ge=10, le=100_000, description="Sample until every parameter has this bulk ESS.")
     max_draws: int | None = Field(
-        None, ge=4, le=1_000_000, description="Give up at this many draws per chain. Default: 20,000; `gibbs` 200,000."
+        None, ge=4, le=1_000_000, description="Give up at this many draws per chain. Default: 40,000; `gibbs` 200,000."
     )
     warmup: int | None = Field(None, ge=0, le=1_000_000, description="A fixed warm-up per chain.")
     draws: int | None = Field(None, ge=4, le=1_000_000, description="A fixed number of draws per chain.")

@@ -17,7 +17,7 @@ from raincast.sampling.convergence import LARGEST_RHAT, bulk_ess, rhat
 from raincast.sampling.legs import Leg, State
 
 SAMPLERS = {"auto": "raincast.sampling.hmc", "gibbs": "raincast.sampling.gibbs"}
-MAX_DRAWS = {"auto": 20_000, "gibbs": 200_000}
+MAX_DRAWS = {"auto": 40_000, "gibbs": 200_000}
 CELLS_PER_LEG = 3e6  # iterations times cells: a second or two
 
 
@@ -88,7 +88,7 @@ def sample(
                 if later.converged:
                     return later
             needed = at.target * _shortfall(chains, plan.ess)
-            if at.target >= limit or (at.target >= limit / 4 and needed > 5 * limit):
+            if at.target >= limit or (at.target >= limit / 8 and needed > 3 * limit):
                 return chains
             at = replace(at, target=min(math.ceil(np.clip(needed, 1.1 * at.target, 1.6 * at.target)), limit))
             detail = f"ESS {np.nanmin(chains.ess):.0f} ({names(problem.priors.terms)[np.nanargmin(chains.ess)]})"
