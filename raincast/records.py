@@ -166,3 +166,8 @@ class Ensemble:
     @property
     def times(self) -> Array:
         return self.issue_time + self.step * np.arange(1, self.rain.shape[1] + 1)
+
+
+def world_record(hours: Any) -> Any:
+    """The most rain ever measured in this many hours, in mm: the envelope of Jennings (1950)."""
+    return 422 * hours**0.475

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raincast.geometry.voronoi import distances
-from raincast.records import Array, Observations, iso
+from raincast.records import Array, Observations, iso, world_record
 
 MEMORY = np.timedelta64(30, "D")
 SPELL = np.timedelta64(4, "D")  # a gauge is dry at least this long before it counts as stuck
@@ -35,7 +35,7 @@ def impossible(rain: Array, seconds: Array) -> Array:
     """Which amounts in mm are negative, or above the envelope of world records, 422 mm x hours^0.475."""
     flawed = rain < 0
     heavy = np.flatnonzero(rain > 8)  # the envelope at one second
-    flawed[heavy] = rain[heavy] > 422 * (seconds[heavy] / 3600) ** 0.475
+    flawed[heavy] = rain[heavy] > world_record(seconds[heavy] / 3600)
     return flawed
 
 

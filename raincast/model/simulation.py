@@ -8,7 +8,7 @@ from raincast.model.covariance import innovation_covariance
 from raincast.model.kernel import propagator
 from raincast.model.parameters import Parameters
 from raincast.model.structure import Layout, Structure
-from raincast.records import Array
+from raincast.records import Array, world_record
 
 
 class Simulation(NamedTuple):
@@ -26,7 +26,7 @@ def to_rain(latent: Array, lam: Array | float, threshold: float) -> Array:
 
 def gauge_rain(latent: Array, lam: Array | float, threshold: float, step: np.timedelta64) -> Array:
     """`to_rain` as a gauge could report it: at least one tip when wet, and never above the world record."""
-    record = 422 * (step / np.timedelta64(1, "h")) ** 0.475  # mm; the envelope of Jennings (1950)
+    record = world_record(step / np.timedelta64(1, "h"))
     with np.errstate(over="ignore"):
         rain = to_rain(latent, lam, threshold)
     return np.where(rain > 0, np.clip(rain, 2 * threshold, record), 0.0)

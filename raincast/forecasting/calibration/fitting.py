@@ -14,7 +14,7 @@ from raincast.forecasting.calibration.predictors import Predictor, Setting, Situ
 from raincast.forecasting.calibration.regression import Regression, fit_regression
 from raincast.forecasting.calibration.spatial import Neighbourhood, known_mean
 from raincast.forecasting.calibration.terms import TERMS, WEATHER
-from raincast.records import Array, Observations, Places, WeatherModel, pick
+from raincast.records import Array, Observations, Places, WeatherModel, pick, world_record
 
 HOUR = np.timedelta64(1, "h")
 MOST_CASES = 100_000  # for each step's regression
@@ -149,5 +149,5 @@ def _fit_step(situation: Situation, lead: int, predictors: list[Predictor], rain
 
 def _ceiling(observations: Observations) -> float:
     """mm a step: three times the wettest seen, kept between a tenth and all of the world's record for the duration."""
-    record = 422 * float(observations.step / HOUR) ** 0.475  # Jennings's envelope
+    record = world_record(float(observations.step / HOUR))
     return float(np.clip(3 * np.nanmax(observations.rain, initial=0.0), record / 10, record))
