@@ -2,8 +2,9 @@
 
 import importlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from raincast.sampling.legs import Leg, State
 
 SAMPLERS = {"auto": "raincast.sampling.hmc", "gibbs": "raincast.sampling.gibbs"}
 MAX_DRAWS = {"auto": 40_000, "gibbs": 200_000}
-CELLS_PER_LEG = 3e6  # iterations times cells: a second or two
+LEG_SCALE = 2e4  # iterations times the root of the cells: two seconds at paper size, more where states are large
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,15 @@ class Chains(NamedTuple):
     converged: bool
 
 
-def _run_leg(task: tuple[str, Problem, State, Leg]) -> tuple[State, Array]:
-    return importlib.import_module(SAMPLERS[task[0]]).run(*task[1:])
+class Task(NamedTuple):
+    method: str
+    problem: Problem
+    state: State
+    leg: Leg
+
+
+def _run_leg(task: Task) -> tuple[State, Array]:
+    return importlib.import_module(SAMPLERS[task.method]).run(task.problem, task.state, task.leg)
 
 
 def judge(draws: Array, free: Array, ess: int) -> Chains:
@@ -76,9 +84,8 @@ def sample(
     at, detail = saved or Checkpoint(0, first, ({},) * plan.chains, nothing), ""
     with progress(label, warmup + (plan.draws or 3 * at.target)) as update:
         while True:
-            while at.iteration < warmup + at.target:
-                at = _advance(problem, plan, executor, at, warmup)
-                save(at)
+            for reached in _advance(problem, plan, executor, at, warmup):
+                save(at := reached)
                 update(at.iteration, None, "warming up" if at.iteration <= warmup else detail)
             chains = judge(at.draws, free, plan.ess)
             if chains.converged or plan.draws:
@@ -100,13 +107,23 @@ def _shortfall(chains: Chains, ess: int) -> float:
     return ess / max(float(np.nanmin(chains.ess)), 1.0)
 
 
-def _advance(problem: Problem, plan: Plan, executor: Executor, at: Checkpoint, warmup: int) -> Checkpoint:
-    cells = problem.panel.rain.size * (1 + len(problem.layout) / 100)
-    last = min(at.iteration + int(np.clip(CELLS_PER_LEG / cells, 8, 200)), warmup + at.target)
-    tasks = [
-        (plan.method, problem, state, Leg(plan.seed, chain, at.iteration, last, warmup))
+def _advance(problem: Problem, plan: Plan, executor: Executor, at: Checkpoint, warmup: int) -> Iterator[Checkpoint]:
+    """A checkpoint after each round of legs, up to the target. The chains run on while it is saved."""
+    cells, start, end = problem.panel.rain.size * (1 + len(problem.layout) / 100), at.iteration, warmup + at.target
+    count = math.ceil((end - start) / np.clip(LEG_SCALE / math.sqrt(cells), 8, 200))
+    legs = dict(pairwise(start + (end - start) * k // count for k in range(count + 1))) if count else {}
+
+    def follow(task: Task, result: tuple[State, Array]) -> Task | None:
+        first, leg = task.leg.last, task.leg
+        return task._replace(state=result[0], leg=leg._replace(first=first, last=legs[first])) if first < end else None
+
+    tasks = (
+        Task(plan.method, problem, state, Leg(plan.seed, chain, start, legs[start], warmup))
         for chain, state in enumerate(at.states)
-    ]
-    states, draws = zip(*executor.map(_run_leg, tasks), strict=True)
-    kept = np.array(draws)[:, max(warmup - at.iteration, 0) :]
-    return Checkpoint(last, at.target, states, np.concatenate([at.draws, kept], axis=1))
+    )
+    results = executor.relay(_run_leg, tasks, follow)
+    for first, last in legs.items():
+        states, draws = zip(*islice(results, plan.chains), strict=True)
+        kept = np.array(draws)[:, max(warmup - first, 0) :]
+        at = Checkpoint(last, at.target, states, np.concatenate([at.draws, kept], axis=1))
+        yield at

@@ -24,6 +24,13 @@ def test_map_is_ordered_and_lazy(executor):
     assert next(items) <= 20 + 2 * executor.workers
 
 
+def test_a_relay_hands_each_result_on_in_rounds(executor):
+    def halve(item, result):
+        return -(result // 2) if result > 1 else None
+
+    assert list(executor.relay(abs, [-8, -3, -20], halve)) == [8, 3, 20, 4, 1, 10, 2, 5, 1, 2, 1]
+
+
 def test_threads_share_an_executor(executor):
     with ThreadPoolExecutor(4) as threads:
         sums = threads.map(lambda n: sum(executor.map(abs, range(-n, 0))), range(30))
