@@ -18,7 +18,7 @@ from raincast.runtime.threads import one_blas_thread
 from raincast.sampling import gibbs, hmc
 from tests.model.problems import make
 from tests.proofs import agreement, forecasts, joint
-from tests.proofs.transitions import FAULTS, SAMPLERS, SERVED
+from tests.proofs.transitions import FAULTS, PLANTED, SAMPLERS, SERVED
 
 Rows = Iterator[dict[str, Any]]
 
@@ -36,11 +36,10 @@ def joint_distribution() -> Rows:
 
 def planted_faults() -> Rows:
     """The same test fails when a term is dropped."""
-    for sampler in SAMPLERS:
-        for fault, plant in FAULTS.items():
-            with plant(sampler):
-                name, z = joint.examine(joint.small_problem("sar"), SAMPLERS[sampler], CHAINS, ROUNDS, seed=1).worst
-            yield {"sampler": sampler, "dropped": fault, "worst": name, "z": z, "passed": z > joint.LIMIT}
+    for sampler, fault in PLANTED:
+        with FAULTS[fault](sampler):
+            name, z = joint.examine(joint.small_problem("sar"), SAMPLERS[sampler], CHAINS, ROUNDS, seed=1).worst
+        yield {"sampler": sampler, "dropped": fault, "worst": name, "z": z, "passed": z > joint.LIMIT}
 
 
 def both_samplers() -> Rows:

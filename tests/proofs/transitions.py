@@ -15,6 +15,8 @@ from raincast.model.structure import Problem
 from raincast.sampling.gibbs import metropolis
 from raincast.sampling.gibbs.chain import Chain, state_at
 from raincast.sampling.hmc import tuning
+from raincast.sampling.hmc.leap import Leaper
+from raincast.sampling.hmc.transport import Guide, Transport
 from raincast.sampling.hmc.walker import Walker
 from tests.proofs.joint import MODELS, Point, Transition, draw_parameters
 
@@ -36,13 +38,22 @@ def gibbs(problem: Problem) -> Transition:
     return transition
 
 
+def arbitrary_guide(problem: Problem, p: Parameters, spreads: np.ndarray, rng: np.random.Generator) -> Guide:
+    """Nonsense of a plausible size, for parameters that vary by `spreads` (free,)."""
+    shape = (len(problem.panel.rain) + 1, len(problem.layout))
+    path, pull, stiffness, by_tau2 = 0.3 * rng.standard_normal((4, *shape), np.float32)
+    response = (0.03 * rng.standard_normal((len(spreads), *shape)) / spreads[:, None, None]).astype(np.float32)
+    return Guide(p.vector(), path, response, pull, stiffness**2, by_tau2, rng.uniform(0.6, 1, shape).astype(np.float32))
+
+
 def hmc(problem: Problem) -> Transition:
-    """The chart and the metric follow the prior and the rain, never the point, as they do after a warm-up."""
+    """A trajectory and three leaps. Their tuning follows the prior and the rain, never the point, as after a warm-up."""
     priors, rng = problem.priors, np.random.default_rng(0)
     draws = np.array([draw_parameters(priors, rng).vector() for _ in range(30)])
     typical = Parameters.from_vector(np.median(draws, axis=0))
     root = np.std([priors.unconstrain(vector) for vector in draws], axis=0)[:, None] * np.eye(len(priors.free))
     root = root @ (0.5 * np.eye(len(root)) + 0.03 * rng.standard_normal(root.shape))
+    guide = arbitrary_guide(problem, typical, draws.std(axis=0)[priors.free], rng)
 
     def transition(problem: Problem, point: Point, rng: np.random.Generator) -> Point:
         walker = Walker(problem)
@@ -52,6 +63,10 @@ def hmc(problem: Problem) -> Transition:
         scales = np.r_[draw_scales(problem.structure, point.p, (1,), rng), point.scales]
         walker.place(unfolded(problem, point.p, rng), point.xi, np.log(scales), walker.chart)
         walker.step(rng, rng.uniform(0.3, 0.7), 4)
+        leaper = Leaper(walker, guide)
+        leaper.root = root * leaper.moved[:, None]
+        for _ in range(3):
+            leaper.leap(rng, 0.8)
         xi, log_scales = walker.field()
         return Point(walker.parameters(), xi, np.exp(log_scales[1:]))
 
@@ -84,7 +99,9 @@ def without_power_jacobian(sampler: str) -> AbstractContextManager:
 
     def careless_call(self, theta, z, chart):
         lam = self.parameters(theta).lam
-        return call(self, theta, z, chart) - self.log_rain / lam + self.wet_count * math.log(lam)
+        total, jacobian = call(self, theta, z, chart), self.log_rain / lam - self.wet_count * math.log(lam)
+        self.bare_total -= jacobian
+        return total - jacobian
 
     if sampler == "gibbs":
         return patch.object(Chain, "_power_jacobian", lambda self, lam: 0.0)
@@ -103,8 +120,21 @@ def without_intercept_prior(sampler: str) -> AbstractContextManager:
     return patch.object(owner, "__init__", careless_init)
 
 
+def without_transport_jacobian(sampler: str) -> AbstractContextManager:
+    """A leap forgets by how much it stretches the field."""
+    assess = Transport.assess
+
+    def careless_assess(self, noise, force):
+        total, gradient = assess(self, noise, force)
+        return total - len(self.kind) * np.log(self.d).sum(), gradient
+
+    return patch.object(Transport, "assess", careless_assess)
+
+
 FAULTS = {
     "log-scale Jacobian": without_log_jacobian,
     "power Jacobian": without_power_jacobian,
     "intercept's prior": without_intercept_prior,
+    "transport's Jacobian": without_transport_jacobian,
 }
+PLANTED = [(sampler, f) for sampler in SAMPLERS for f in FAULTS if (sampler, f) != ("gibbs", "transport's Jacobian")]

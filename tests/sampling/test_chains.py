@@ -26,14 +26,23 @@ def test_sampling_gives_up_at_the_limit():
     assert chains.draws.shape[:2] == (2, 30)
 
 
+def test_a_run_resumed_from_any_checkpoint_ends_the_same():
+    problem, plan, saved = make("convar")[0], Plan(chains=2, ess=150, warmup=30, max_draws=300), []
+    whole = sample(problem, plan, Executor(), save=saved.append)
+    assert len({checkpoint.target for checkpoint in saved}) > 1 and saved[0].iteration < 30 + saved[0].target
+    for checkpoint in (saved[0], saved[1], saved[-1]):
+        np.testing.assert_array_equal(sample(problem, plan, Executor(), saved=checkpoint).draws, whole.draws)
+
+
 @pytest.mark.parametrize("model", ["convar", "student"])
 def test_draws_do_not_depend_on_where_legs_end(model):
     problem, state, parts = make(model)[0], {}, []
-    for first, last in [(0, 7), (7, 22), (22, 41), (41, 50)]:
+    for first, last in [(0, 7), (7, 14), (14, 26), (26, 41), (41, 50)]:
         state, draws = hmc.run(problem, state, Leg(3, 1, first, last, 40))
         parts.append(draws)
     whole = hmc.run(problem, {}, Leg(3, 1, 0, 50, 40))[1]
     np.testing.assert_array_equal(np.vstack(parts), whole)
+    assert "leap_root" in state
     assert len(np.unique(whole[40:, 0])) > 3
 
 

@@ -12,6 +12,7 @@ from raincast.sampling import gibbs
 from raincast.sampling.gibbs import conjugate, field
 from raincast.sampling.gibbs.propagators import is_stationary, propagators
 from raincast.sampling.legs import Leg
+from raincast.sampling.truncated import normal_below
 from tests.model.problems import MODELS, make
 
 STEPS, NODES, NUGGET = 4, 3, 0.3
@@ -64,7 +65,7 @@ def test_single_steps_keep_the_dense_posterior(tiny):
 
 @pytest.mark.parametrize("depth", [-30, 0, 3, 30, 300])
 def test_truncated_normal_is_right_far_into_its_tail(depth):
-    draws = conjugate.normal_below(np.full(20_000, 1 + 0.5 * depth), 0.5, 1.0, np.random.default_rng(1))
+    draws = normal_below(np.full(20_000, 1 + 0.5 * depth), 0.5, 1.0, np.random.default_rng(1))
     assert draws.max() <= 1
     assert stats.kstest(draws, stats.truncnorm(-np.inf, -depth, 1 + 0.5 * depth, 0.5).cdf).pvalue > 0.01
 

@@ -7,7 +7,7 @@ import pytest
 from raincast.sampling import gibbs, hmc
 from tests.model.problems import make
 from tests.proofs import agreement, joint
-from tests.proofs.transitions import FAULTS, SAMPLERS, SERVED
+from tests.proofs.transitions import FAULTS, PLANTED, SAMPLERS, SERVED
 
 
 @pytest.mark.parametrize(("sampler", "model"), SERVED)
@@ -17,8 +17,7 @@ def test_sampler_keeps_the_joint_distribution(sampler, model):
     assert verdict.memory < 0.95
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.parametrize(("sampler", "fault"), PLANTED)
 def test_a_planted_fault_is_found(sampler, fault):
     with FAULTS[fault](sampler):
         assert joint.examine(joint.small_problem("sar"), SAMPLERS[sampler], chains=200, rounds=5).worst[1] > joint.LIMIT

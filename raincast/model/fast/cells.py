@@ -27,21 +27,10 @@ KNEE = 1.5
 NOTHING = -1e4
 
 
-def coefficients(kind: Array, s: Array, tau: float) -> tuple[Array, Array, Array]:
-    """a, b and g (node, column), for `s` (node,)."""
+def gains(kind: Array, s: Array, tau: float) -> Array:
+    """g (node, column), for `s` (node,)."""
     s = s[:, None]
-    n = s * tau / np.hypot(s, tau)
-    return np.where(kind == 0, s, n), np.where(kind < 0, s - n, 0), np.where(kind > 0, n / s**2, 1 / s)
-
-
-def offsets(x: Array, a: Array, b: Array) -> Array:
-    return a * x - b * (np.hypot(x, KNEE) - x) / 2
-
-
-def invert(offset: Array, a: Array, b: Array) -> Array:
-    """The x that `offsets` maps to `offset`."""
-    product = a * (a + b)
-    return ((a + b / 2) * offset + b / 2 * np.sqrt(offset**2 + KNEE**2 * product)) / product
+    return np.where(kind > 0, tau / np.hypot(s, tau), 1) / s
 
 
 @vectorised
@@ -69,6 +58,19 @@ def expand(
             offset = (wide if k == 0 else n) * x - (wide - n if k < 0 else zero) * _bend(x)[0]
             observed = exp(logged * root_power) if logged > nothing else zero
             w[i, t], xi[i, t] = observed, (observed - mean[i, t]) * shrink[t] + offset
+
+
+@vectorised
+def locate(offsets: Array, centre: Array, kind: Array, s: Array, tau: float, z: Array) -> None:
+    """Fill `z` with the point that has these offsets."""
+    for i in range(kind.shape[0]):
+        wide = s[i]
+        n = wide * tau / math.hypot(wide, tau)
+        for t in range(kind.shape[1]):
+            k, o = kind[i, t], np.float64(offsets[i, t])
+            a, b = (wide if k == 0 else n), (wide - n if k < 0 else 0.0)
+            x = ((a + b / 2) * o + b / 2 * math.sqrt(o * o + KNEE * KNEE * a * (a + b))) / (a * (a + b))
+            z[i, t] = x - centre[i, t] * (n / wide**2 if k > 0 else 1 / wide)
 
 
 @vectorised

@@ -32,6 +32,15 @@ class Chart(NamedTuple):
         return self.spread * (math.sqrt(p.sigma2) * p.rho0 ** float(self.exponent))
 
 
+class Bare(NamedTuple):
+    """The log density of theta and the offsets, without the offsets' likelihood, and its gradient."""
+
+    offsets: Array  # (node, column) float32
+    log_density: float
+    by_theta: Array  # df aside
+    by_offsets: Array
+
+
 def columns(table: Array, first: float, dtype: type) -> Array:
     """(time, node, ...) as (..., node, column), with `first` in column 0."""
     return np.ascontiguousarray(np.insert(table, 0, first, axis=0).T, dtype)
@@ -85,15 +94,16 @@ class Density:
     def __call__(self, theta: Array, z: Array, chart: Chart) -> float:
         p = self.parameters(theta)
         total = self.log_prior + self.field.log_density(self.expand(z, chart, p), self.vector, p)
-        total += cells.log_likelihood(z, chart.centre, self.kind, self.s, self.tau)
         total += self._folding(p) if self.sheet() % 2 else 0.0
-        total += self.log_rain / p.lam - self.wet_count * math.log(p.lam * self.tau)
+        total += self.log_rain / p.lam - self.wet_count * math.log(p.lam)
         if self.student:
             half = p.df / 2
             each = (p.df + self.wet_by_column) * self.log_r + half * self.shrink**2
             each += np.log(2 * p.df + chart.stiffness) / 2
             total += len(each) * (half * math.log(half) - math.lgamma(half)) - each.sum()
-        return total
+        self.bare_total = total
+        total -= self.wet_count * math.log(self.tau)
+        return total + cells.log_likelihood(z, chart.centre, self.kind, self.s, self.tau)
 
     def sheet(self) -> int:
         """How many quarter turns alpha lay outside its range at the last call. An odd number swaps the axes."""
@@ -112,21 +122,28 @@ class Density:
     def gradient(self, theta: Array, z: Array, chart: Chart, out: Array) -> Array:
         """Fill `out` with the gradient for z, and return that for theta."""
         p, gradient = self.parameters(theta), np.zeros(len(self.vector))
-        force = self.field.gradient(self.expand(z, chart, p), self.vector, p, gradient)
+        self.force = force = self.field.gradient(self.expand(z, chart, p), self.vector, p, gradient)
         by_s, by_tau, by_power = cells.contract(
             z, chart.centre, self.kind, self.level, self.w, self.shrink, self.s, self.tau, force, out
         )
-        gradient[SIGMA2] += by_s / (2 * p.sigma2)
-        gradient[RHO0] += by_s * chart.exponent / p.rho0
-        gradient[TAU2] = (by_tau - self.wet_count) / (2 * p.tau2)
         gradient[LAM] = -((by_power + self.log_rain) / p.lam + self.wet_count) / p.lam
         if self.student:
-            force *= self.shrink
+            force = np.multiply(force, self.shrink, out=self.work("shrunk", force.shape))
             gradient[DF], out[-1] = self._student_gradient(force, chart, p.df)
         if self.sheet() % 2:
             gradient[[RHO1, C]] += self._folding_gradient(p)
         gradient[BETA:] = -(self.design @ force.reshape(-1))
+        self.bare_gradient = gradient.copy()
+        gradient[SIGMA2] += by_s / (2 * p.sigma2)
+        gradient[RHO0] += by_s * chart.exponent / p.rho0
+        gradient[TAU2] = (by_tau - self.wet_count) / (2 * p.tau2)
         return gradient[self.priors.free] * self.slope + self.pull
+
+    def bare(self, log_density: float) -> Bare:
+        """At the point of the last `gradient`, given the `bare_total` of a call there."""
+        offsets = self.work("xi", self.kind.shape) - (self.w - self.mean) * self.shrink
+        by_theta = self.bare_gradient[self.priors.free] * self.slope + self.pull
+        return Bare(offsets, log_density, by_theta, self.force.copy())
 
     def _student_gradient(self, force: Array, chart: Chart, df: float) -> tuple[float, Array]:
         squares, firmness = self.shrink.astype(float) ** 2, 2 * df + chart.stiffness

@@ -32,13 +32,14 @@ from raincast.sampling.gibbs.metropolis import Block
 from raincast.sampling.gibbs.propagators import carried, innovations, is_stationary, propagators
 from raincast.sampling.legs import State
 from raincast.sampling.start import starting_point
+from raincast.sampling.truncated import normal_below
 
 
 def first_state(problem: Problem, rng: np.random.Generator) -> State:
     """The field starts rough: from a smooth one, tau2 would collapse and take long to recover."""
     p, rain = starting_point(problem, rng), problem.panel.rain
     mean, threshold = problem.panel.design @ p.beta, problem.structure.threshold
-    w = conjugate.normal_below(mean, math.sqrt(p.sigma2), threshold ** (1 / p.lam), rng)
+    w = normal_below(mean, math.sqrt(p.sigma2), threshold ** (1 / p.lam), rng)
     xi = np.nan_to_num(np.where(rain <= threshold, w, rain ** (1 / p.lam)) - mean)
     return state_at(problem, p, np.concatenate([xi[:1], xi]))
 
@@ -100,7 +101,7 @@ class Chain:
         p, w = self.p, np.full(self.wet.shape, np.nan)
         w[self.wet] = np.exp(self.log_rain / p.lam)
         limit = self.problem.structure.threshold ** (1 / p.lam)
-        w[self.dry] = conjugate.normal_below(self._mean()[self.dry], math.sqrt(p.tau2), limit, rng)
+        w[self.dry] = normal_below(self._mean()[self.dry], math.sqrt(p.tau2), limit, rng)
         return w
 
     def _draw_field(self, w: Array, rng: np.random.Generator) -> None:

@@ -8,17 +8,11 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from raincast.model.priors import Prior
 from raincast.records import Array
 
 WIDENINGS = 30
-
-
-def normal_below(mean: Array, sd: float, limit: float, rng: np.random.Generator) -> Array:
-    """Normal draws truncated above, by inverting the logarithm of the distribution function."""
-    return mean + sd * ndtri_exp(log_ndtr((limit - mean) / sd) - rng.standard_exponential(mean.shape))
 
 
 def coefficients(

@@ -1,4 +1,4 @@
-"""A chain of the fast sampler: its warm-up, its trajectory lengths and its saved state."""
+"""A chain of the fast sampler: a trajectory and a leap in each iteration, their warm-up and the saved state."""
 
 import math
 
@@ -9,18 +9,17 @@ from raincast.model.parameters import TAU2
 from raincast.model.structure import Problem
 from raincast.records import Array
 from raincast.sampling.hmc import tuning
+from raincast.sampling.hmc.leap_tuning import TunedLeap
 from raincast.sampling.hmc.metric import Metric, Patches
 from raincast.sampling.hmc.walker import Walker
 from raincast.sampling.legs import Leg, State
 from raincast.sampling.start import starting_point
 
-WARMUP = 400
+WARMUP = 250
 TUNINGS = (0.03, 0.07, 0.12, 0.18, 0.26, 0.36, 0.55, 0.75)  # shares of the warm-up
 NUGGET_HELD = 0.15  # while the rest travels, tau2 would overshoot to near 0, where the likelihood is flat
 ACCEPTANCE = 0.8
-# Steps per trajectory, in turn. The slowest parameters are held by the imputed field's own spread, which only
-# fresh momenta change, so most trajectories are short. All chains keep in step, and so finish a leg together.
-LENGTHS = (2, 3, 2, 3, 2, 3, 2, 5)
+LENGTHS = (3, 5, 4, 6)  # steps per trajectory, in turn: just enough to renew the field between two leaps
 USUAL_CELLS = 20_000  # with more, the step shrinks as the fourth root, and the lengths make up for it
 
 
@@ -35,9 +34,15 @@ class Chain:
             self.window, self.log_size = tuning.Window(self.walker), math.log(0.5)
             if not self.tunings:
                 tuning.remeasure(self.walker, self.window, settled=False)
+        self.leap = TunedLeap(self.walker, leg.warmup, state)
 
     def advance(self, iteration: int) -> None:
-        rng, walker = self.leg.generator(iteration), self.walker
+        rng = self.leg.generator(iteration)
+        self._walk(iteration, rng)
+        self.leap.advance(iteration, rng)
+
+    def _walk(self, iteration: int, rng: np.random.Generator) -> None:
+        walker = self.walker
         count = round(LENGTHS[iteration % len(LENGTHS)] * max(walker.z.size / USUAL_CELLS, 1) ** 0.25)
         # Now and then a much smaller step frees a chain from a stiff corner.
         size = math.exp(self.log_size) * (rng.uniform(0.85, 1.15) if rng.random() < 0.95 else 0.4)
@@ -66,14 +71,14 @@ class Chain:
         state = {"theta": walker.theta, "z": walker.z, "root": walker.metric.root, "log_size": self.log_size}
         state |= walker.chart._asdict() | walker.metric.patches._asdict()
         state |= {f"window_{name}": values for name, values in vars(self.window).items()}
-        return {name: np.asarray(values) for name, values in state.items()}
+        return {name: np.asarray(values) for name, values in state.items()} | self.leap.state()
 
     def _restore(self, state: State) -> None:
         walker = self.walker
-        walker.theta, walker.z, self.log_size = state["theta"], state["z"], float(state["log_size"])
+        self.log_size = float(state["log_size"])
         walker.chart = Chart._make(state[name] for name in Chart._fields)
         walker.metric = Metric(state["root"], Patches._make(state[name] for name in Patches._fields))
-        walker.refresh()
+        walker.point = walker.visit(state["theta"], state["z"])
         self.window = tuning.Window(walker)
         vars(self.window).update({name: state[f"window_{name}"].copy() for name in vars(self.window)})
 

@@ -62,16 +62,14 @@ def first_guess(walker: Walker, p: Parameters) -> None:
     problem, kind = walker.problem, walker.exact.kind
     centre = -math.sqrt(p.sigma2) * (kind <= 0)
     walker.chart = make_chart(problem, p, centre, np.full(kind.shape[1], 2.0 * len(kind)))
-    walker.theta, walker.z = problem.priors.unconstrain(p.vector()), np.zeros(walker.exact.shape, np.float32)
+    walker.point = walker.visit(problem.priors.unconstrain(p.vector()), np.zeros(walker.exact.shape, np.float32))
     patches = Patches.idle(patch_shapes(problem.layout), response(walker))
     walker.metric = Metric(np.zeros((len(walker.theta),) * 2), patches)
-    walker.refresh()
 
 
 def response(walker: Walker) -> Array:
     p = walker.exact.parameters(walker.theta)
-    g = cells.coefficients(walker.exact.kind, walker.chart.scales(p), math.sqrt(p.tau2))[2]
-    return g.astype(np.float32)
+    return cells.gains(walker.exact.kind, walker.chart.scales(p), math.sqrt(p.tau2)).astype(np.float32)
 
 
 class Window:
@@ -112,7 +110,7 @@ def remeasure(walker: Walker, window: Window, settled: bool) -> None:
     curvature, coupling = _second_derivatives(walker)
     if settled and count >= 8 * len(walker.theta):
         curvature = window.on_theta / count
-    walker.metric = Metric(_inverse_root(curvature, coupling / COUPLING), patches)
+    walker.metric = Metric(inverse_root(curvature, coupling / COUPLING), patches)
 
 
 def _second_derivatives(walker: Walker) -> tuple[Array, Array]:
@@ -127,7 +125,7 @@ def _second_derivatives(walker: Walker) -> tuple[Array, Array]:
     return (curvature + curvature.T) / (4 * h), (mixed @ mixed.T).astype(float) / (2 * h) ** 2
 
 
-def _inverse_root(curvature: Array, coupling: Array) -> Array:
+def inverse_root(curvature: Array, coupling: Array) -> Array:
     """A square root of the inverse of |curvature| + coupling."""
     scale = np.maximum(np.abs(curvature.diagonal()) + coupling.diagonal(), 1e-4) ** -0.5
     values, vectors = np.linalg.eigh(curvature * scale * scale[:, None])

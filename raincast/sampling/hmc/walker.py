@@ -1,11 +1,12 @@
 """Hamiltonian Monte Carlo on the parameters and the whole latent field at once."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from raincast.model.fast import cells
-from raincast.model.fast.density import Chart, Density
+from raincast.model.fast.density import Bare, Chart, Density
 from raincast.model.kernel import fold
 from raincast.model.parameters import Parameters
 from raincast.model.structure import Problem
@@ -21,11 +22,21 @@ DRIFTS = (_DRIFT, 1 - 2 * _DRIFT, _DRIFT)
 FAULTS = (FloatingPointError, OverflowError, ZeroDivisionError)
 
 
-class Walker:
-    """A point (theta, z) under a chart and a metric. After changing the point or the chart, call `refresh`."""
+class Point(NamedTuple):
+    """A position, with all that is known there."""
 
     theta: Array
     z: Array
+    log_density: float
+    by_theta: Array
+    by_z: Array
+    bare: Bare
+
+
+class Walker:
+    """A point under a chart and a metric. After changing the chart, `visit` a point again."""
+
+    point: Point
     chart: Chart
     metric: Metric
 
@@ -33,9 +44,24 @@ class Walker:
         self.problem = problem
         self.exact, self.quick = Density(problem, np.float64), Density(problem, np.float32)
 
-    def refresh(self) -> None:
-        self.log_density, self.by_z = self.exact(self.theta, self.z, self.chart), np.empty_like(self.z)
-        self.by_theta = self.quick.gradient(self.theta, self.z, self.chart, self.by_z)
+    @property
+    def theta(self) -> Array:
+        return self.point.theta
+
+    @property
+    def z(self) -> Array:
+        return self.point.z
+
+    def visit(self, theta: Array, z: Array) -> Point:
+        log_density, by_z = self.exact(theta, z, self.chart), np.empty_like(z)
+        by_theta = self.quick.gradient(theta, z, self.chart, by_z)
+        return Point(theta, z, log_density, by_theta, by_z, self.quick.bare(self.exact.bare_total))
+
+    def locate(self, theta: Array, offsets: Array, z: Array) -> Array:
+        """A copy of `z` with the cells at these offsets."""
+        p, z = self.exact.parameters(theta), z.copy()
+        cells.locate(offsets, self.chart.centre, self.quick.kind, self.chart.scales(p), math.sqrt(p.tau2), z)
+        return z
 
     def parameters(self) -> Parameters:
         p = self.exact.parameters(self.theta)
@@ -48,16 +74,14 @@ class Walker:
 
     def place(self, p: Parameters, xi: Array, log_r: Array, chart: Chart) -> None:
         """Move to the point that `parameters` and `field` describe, under this chart."""
-        self.theta, self.chart = self.problem.priors.unconstrain(p.vector()), chart
-        p, density = self.exact.parameters(self.theta), self.exact
-        z = np.zeros(density.shape)
+        theta, self.chart = self.problem.priors.unconstrain(p.vector()), chart
+        p, density = self.exact.parameters(theta), self.exact
+        z = np.zeros(density.shape, np.float32)
         if density.student:
             z[-1] = log_r * np.sqrt(2 * p.df + chart.stiffness)
         density.expand(z, chart, p)
-        a, b, g = cells.coefficients(density.kind, density.s, density.tau)
-        z[: len(a)] = cells.invert(xi.T - (density.w - density.mean) * density.shrink, a, b) - chart.centre * g
-        self.z = z.astype(np.float32)
-        self.refresh()
+        offsets = np.ascontiguousarray(xi.T - (density.w - density.mean) * density.shrink, np.float32)
+        self.point = self.visit(theta, self.locate(theta, offsets, z))
 
     def step(
         self, rng: np.random.Generator, size: float, count: int, forces: list[tuple[Array, Array]] | None = None
@@ -68,7 +92,8 @@ class Walker:
         """
         theta, z, by_z = self.theta.copy(), self.z.copy(), np.empty_like(self.z)
         motion = self.metric.launch(rng, z.shape)
-        before, by_theta, force, kick = motion.energy() - self.log_density, self.by_theta, self.by_z, _KICK
+        before = motion.energy() - self.point.log_density
+        by_theta, force, kick = self.point.by_theta, self.point.by_z, _KICK
         self.exact.parameters(theta)
         sheets = {self.exact.sheet()}
         try:
@@ -89,5 +114,5 @@ class Walker:
         if not math.isfinite(gain):
             return 0.0
         if -rng.exponential() < gain:
-            self.theta, self.z, self.by_theta, self.by_z, self.log_density = theta, z, by_theta, by_z, log_density
+            self.point = Point(theta, z, log_density, by_theta, by_z, self.quick.bare(self.exact.bare_total))
         return math.exp(min(gain, 0)) if len(sheets) == 1 or gain < -50 else None
