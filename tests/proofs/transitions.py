@@ -47,7 +47,7 @@ def arbitrary_guide(problem: Problem, p: Parameters, spreads: np.ndarray, rng: n
 
 
 def hmc(problem: Problem) -> Transition:
-    """A trajectory and three leaps. Their tuning follows the prior and the rain, never the point, as after a warm-up."""
+    """A trajectory and three leaps. Tuning follows the prior and the rain, never the point, as after a warm-up."""
     priors, rng = problem.priors, np.random.default_rng(0)
     draws = np.array([draw_parameters(priors, rng).vector() for _ in range(30)])
     typical = Parameters.from_vector(np.median(draws, axis=0))

@@ -46,7 +46,7 @@ def test_draws_do_not_depend_on_where_legs_end(model):
     assert len(np.unique(whole[40:, 0])) > 3
 
 
-@pytest.mark.parametrize("columns", [12, 17])
+@pytest.mark.parametrize("columns", [12, 17, 90])
 def test_patches_spread_by_the_transpose_of_their_projection(columns):
     rng = np.random.default_rng(0)
     shapes, response, force = (rng.normal(size=shape).astype("f4") for shape in [(7, 4), (4, columns), (4, columns)])

@@ -12,7 +12,7 @@ import numpy as np
 from raincast.model.fast.arithmetic import vectorised
 from raincast.records import Array
 
-STRIDE = 6  # steps between the peaks of the lasting patches
+STRIDE = 6  # steps between the peaks of the lasting patches, and those peaks between the peaks of the long ones
 
 
 @vectorised
@@ -46,7 +46,7 @@ def _prolong(coarse: Array, fine: Array) -> None:
 
 
 class Patches(NamedTuple):
-    """A column of B is a weight times `response` times a shape for one step, or a shape or node for several."""
+    """A column of B is a weight times `response` times a shape for one step, or a shape or node for longer."""
 
     shapes: Array  # (shape, node) float32
     response: Array  # (node, column) float32: how far each z follows its neighbours
@@ -55,29 +55,33 @@ class Patches(NamedTuple):
     @classmethod
     def idle(cls, shapes: Array, response: Array) -> "Patches":
         nodes, columns = response.shape
-        count = len(shapes) * columns + (len(shapes) + nodes) * (columns // STRIDE + 1)
+        peaks = columns // STRIDE + 1
+        count = len(shapes) * columns + (len(shapes) + nodes) * (peaks + peaks // STRIDE + 1)
         return cls(shapes, response, np.zeros(count, np.float32))
 
     def _parts(self, values: Array) -> tuple[Array, Array, Array]:
-        """Views of the brief shapes, the lasting shapes and the lasting nodes."""
+        """Views of the brief, the lasting and the long patches. The last two have the shapes, then the nodes."""
         shapes, (nodes, columns) = len(self.shapes), self.response.shape
-        lasting = values[shapes * columns :].reshape(shapes + nodes, -1)
-        return values[: shapes * columns].reshape(shapes, columns), lasting[:shapes], lasting[shapes:]
+        rows, first = shapes + nodes, shapes * columns
+        last = first + rows * (columns // STRIDE + 1)
+        return values[:first].reshape(shapes, -1), values[first:last].reshape(rows, -1), values[last:].reshape(rows, -1)
 
     def project(self, by_z: Array, work: Array) -> Array:
         """A gradient for z as one for the unweighted patches. `work` is like `response`."""
         result = np.empty_like(self.weights)
-        brief, lasting, own = self._parts(result)
+        brief, lasting, long = self._parts(result)
         np.matmul(self.shapes, np.multiply(by_z[: len(work)], self.response, out=work), out=brief)
-        _restrict(brief, lasting)
-        _restrict(work, own)
+        _restrict(brief, lasting[: len(brief)])
+        _restrict(work, lasting[len(brief) :])
+        _restrict(lasting, long)
         return result
 
     def spread(self, momenta: Array, work: Array) -> Array:
         """B `momenta`, but for the factor `response`."""
-        brief, lasting, own = self._parts(self.weights * momenta)
-        _prolong(lasting, brief)
-        _prolong(own, np.matmul(self.shapes.T, brief, out=work))
+        brief, lasting, long = self._parts(self.weights * momenta)
+        _prolong(long, lasting)
+        _prolong(lasting[: len(brief)], brief)
+        _prolong(lasting[len(brief) :], np.matmul(self.shapes.T, brief, out=work))
         return work
 
 
