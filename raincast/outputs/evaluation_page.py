@@ -14,8 +14,9 @@ from raincast.forecasting.products import spell
 from raincast.outputs.hindcasts import Layout
 from raincast.outputs.pages import MappedNetwork
 from raincast.outputs.pages.cell_maps import Classes, cell_maps
+from raincast.outputs.pages.plots import Key, Plot
 from raincast.outputs.pages.rendering import write_page
-from raincast.outputs.pages.sheets import COLOURS, GREY, INK, Key, Plot, Sheet, styled
+from raincast.outputs.pages.sheets import COLOURS, GREY, INK, Sheet, styled
 from raincast.records import Array
 from raincast.verification.cases import BASELINES
 from raincast.verification.table import STATIONS

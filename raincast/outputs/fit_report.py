@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from raincast.records import Array, Places
 
 
@@ -18,7 +20,6 @@ class KernelShape:
 
 @dataclass(frozen=True)
 class FitReport:
-    description: str  # the model and the training period, in a sentence or two
     converged: bool
     ess_target: int
     parameters: Sequence[Any]  # each with name, unit, mode, low, high, ess, rhat and fixed
@@ -29,4 +30,14 @@ class FitReport:
     kernel: KernelShape | None  # None for models without a convolution
     observed: Array  # (time, station) mm, NaN where missing
     simulated: Array  # (replicate, time, station) mm, free runs of the fitted model over the same steps
+    description: str = ""  # the model and the training period, in a sentence or two
     notes: Sequence[str] = ()  # a sentence for each finding about the inputs or the sampler
+
+    @property
+    def free(self) -> list[Any]:
+        return [parameter for parameter in self.parameters if not parameter.fixed]
+
+    @property
+    def by_rhat(self) -> list[Any]:
+        """The free parameters, worst first."""
+        return sorted(self.free, key=lambda parameter: -np.nan_to_num(parameter.rhat, nan=np.inf))

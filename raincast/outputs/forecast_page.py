@@ -11,8 +11,9 @@ from raincast.forecasting.products import Summary, spell, summarise
 from raincast.geometry.weights import area_weights
 from raincast.outputs.pages import MappedNetwork
 from raincast.outputs.pages.cell_maps import Classes, cell_maps
+from raincast.outputs.pages.plots import Key, Plot
 from raincast.outputs.pages.rendering import clock, write_page
-from raincast.outputs.pages.sheets import GREY, INK, Key, Plot, Sheet, styled
+from raincast.outputs.pages.sheets import GREY, INK, Sheet, styled
 from raincast.records import Array, Ensemble, Observations, Places
 from raincast.verification.cases import with_areas
 

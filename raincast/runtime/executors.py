@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from raincast.errors import InputError
@@ -21,6 +22,10 @@ class Executor:
 
     workers: int = 1
     submit: Callable[[Callable[[Any], Any], Any], Any] | None = None  # (function, item) -> future
+
+    def start(self, function: Callable[[Item], Result], item: Item) -> Callable[[], Result]:
+        """Begin a task while the caller does something else. Returns the call that waits for its result."""
+        return self.submit(function, item).result if self.submit else partial(function, item)
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Yield `function(item)` in order, taking items only a little ahead. Several threads may map at once."""

@@ -107,11 +107,18 @@ def _shortfall(chains: Chains, ess: int) -> float:
     return ess / max(float(np.nanmin(chains.ess)), 1.0)
 
 
+def _legs(problem: Problem, start: int, end: int) -> dict[int, int]:
+    """The end of each leg by its start. The last is short, so that the workers finish together."""
+    cells = problem.panel.rain.size * (1 + len(problem.layout) / 100)
+    count = math.ceil((end - start) / np.clip(LEG_SCALE / math.sqrt(cells), 8, 200))
+    edges = {start + int((end - start) * k / (count + 0.25)) for k in range(count + 1)}
+    return dict(pairwise(sorted(edges | {end})))
+
+
 def _advance(problem: Problem, plan: Plan, executor: Executor, at: Checkpoint, warmup: int) -> Iterator[Checkpoint]:
     """A checkpoint after each round of legs, up to the target. The chains run on while it is saved."""
-    cells, start, end = problem.panel.rain.size * (1 + len(problem.layout) / 100), at.iteration, warmup + at.target
-    count = math.ceil((end - start) / np.clip(LEG_SCALE / math.sqrt(cells), 8, 200))
-    legs = dict(pairwise(start + (end - start) * k // count for k in range(count + 1))) if count else {}
+    start, end = at.iteration, warmup + at.target
+    legs = _legs(problem, start, end)
 
     def follow(task: Task, result: tuple[State, Array]) -> Task | None:
         first, leg = task.leg.last, task.leg

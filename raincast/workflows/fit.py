@@ -3,22 +3,23 @@
 import logging
 import time
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from raincast.config import Config
 from raincast.errors import InputError
+from raincast.outputs.fit_page import start_drawing, write_fit_page
 from raincast.outputs.posterior import Posterior, read_posterior, write_posterior
 from raincast.outputs.provenance import attributes
 from raincast.outputs.tables import write_csv
-from raincast.runtime.executors import open_executor
+from raincast.runtime.executors import Executor, open_executor
 from raincast.runtime.locks import exclusive
 from raincast.runtime.threads import available_cores
 from raincast.sampling.summary import ParameterSummary, summarise
 from raincast.workflows import training
-from raincast.workflows.fit_reporting import describe, report
+from raincast.workflows.fit_reporting import describe, gather
 from raincast.workflows.loading import load_inputs
 
 log = logging.getLogger(__name__)
@@ -47,14 +48,18 @@ def fit(config: Config, *, jobs: int | None = None, scheduler: str | None = None
         period = training.training_period(config, inputs.observations)
         job = training.prepare(config, inputs, *period, 1 if scheduler else executor.workers)
         posterior, chains = training.run(job, executor, checkpoint, resume, "Fitting")
+        parameters = summarise(chains, job.problem.priors, job.regressors.terms)
+        report = gather(job, posterior, parameters)
+        drawings = start_drawing(report, Executor() if scheduler else executor)  # Dask's threads would share styles
+        posterior = training.calibrate(job, posterior)
         suffix = "-unconverged" if _would_spoil(posterior, folder / "posterior.nc") else ""
         files = [folder / f"posterior{suffix}.nc"]
         write_posterior(posterior, attributes(config), files[0])
-        parameters = summarise(chains, job.problem.priors, job.regressors.terms)
         table = pd.DataFrame(map(asdict, parameters)).rename(columns={"name": "parameter"})
         files.append(write_csv(table, folder / f"summary{suffix}.csv", float_format="%.6g"))
         doubts = _doubts(posterior, kept=bool(suffix))
-        files += report(job, posterior, parameters, [*doubts, *inputs.findings], folder, f"fit{suffix}")
+        report = replace(report, description=" ".join(describe(posterior)), notes=[*doubts, *inputs.findings])
+        files += write_fit_page(report, drawings, folder, f"fit{suffix}")
         checkpoint.unlink(missing_ok=True)
     for doubt in doubts:
         log.warning("%s", doubt)

@@ -1,7 +1,6 @@
 """What is said and shown about a fit."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -32,16 +31,8 @@ def describe(posterior: Posterior) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def report(
-    job: Job,
-    posterior: Posterior,
-    parameters: Sequence[ParameterSummary],
-    notes: Sequence[str],
-    folder: Path,
-    name: str,
-) -> tuple[Path, ...]:
-    from raincast.outputs.fit_page import write_fit_page
-
+def gather(job: Job, posterior: Posterior, parameters: Sequence[ParameterSummary]) -> FitReport:
+    """What the page shows, but for its description and notes."""
     fitted, problem, rng = posterior.fitted, job.problem, np.random.default_rng(job.config.sampler.seed)
     panel, priors, kernel = problem.panel, problem.priors, None
     if fitted.structure.dynamics == "convolution":
@@ -53,8 +44,7 @@ def report(
         simulated.append(gauge_rain(run.latent[:, : fitted.gauges], p.lam, fitted.structure.threshold, fitted.step))
     sampled = {label: k for label, k in labelled(priors, fitted.regressors.terms).items() if k in priors.free}
     before = {label: priors.prior(names(priors.terms)[k]).draw(20_000, rng) for label, k in sampled.items()}
-    contents = FitReport(
-        description=" ".join(describe(posterior)),
+    return FitReport(
         converged=posterior.converged,
         ess_target=job.config.sampler.ess,
         parameters=parameters,
@@ -65,6 +55,4 @@ def report(
         kernel=kernel,
         observed=panel.rain[-LONGEST:, : fitted.gauges],
         simulated=np.array(simulated),
-        notes=notes,
     )
-    return tuple(write_fit_page(contents, folder, name))

@@ -33,7 +33,7 @@ from raincast.workflows.presets import priors_of, structure_of
 
 log = logging.getLogger(__name__)
 
-PRELOAD = ("raincast.sampling.chains", "raincast.sampling.hmc")
+PRELOAD = ("raincast.sampling.chains", "raincast.sampling.hmc", "scipy.sparse.linalg")
 
 
 @dataclass(frozen=True)
@@ -135,9 +135,9 @@ def _within(
 
 
 def run(job: Job, executor: Executor, checkpoint: Path, resume: bool, label: str) -> tuple[Posterior, Chains]:
-    """Sample and calibrate. The caller removes the checkpoint once the posterior is safe."""
+    """Sample a posterior, still to `calibrate`. The caller removes the checkpoint once the posterior is safe."""
     config, training, problem, key = job.config, job.training, job.problem, job.fingerprint
-    terms, gauges = _calibration_terms(job), training.observations
+    calibrated, gauges = _calibration_terms(job) is not None, training.observations
     saved = load_checkpoint(key, checkpoint) if resume else None
     if saved:
         log.info("Resuming from iteration %d.", saved.iteration)
@@ -145,18 +145,23 @@ def run(job: Job, executor: Executor, checkpoint: Path, resume: bool, label: str
     chains = sample(problem, plan, executor, label, saved, lambda at: save_checkpoint(at, key, checkpoint))
     fitted = Fitted(
         problem.structure, training.places, len(gauges.ids), problem.layout.areas, gauges.step, job.regressors,
-        chains.draws, _run_interval(job, terms is not None),
+        chains.draws, _run_interval(job, calibrated),
     )  # fmt: skip
-    if terms is not None:
-        mean, spread = rehearse(fitted, training, _leads(config))
-        stations, threshold = training.places.take(np.arange(fitted.gauges)), problem.structure.threshold
-        learnt = fit_calibration(
-            mean, spread, fitted.central.lam, threshold, gauges, training.nwp, stations, terms=terms
-        )
-        fitted = replace(fitted, calibration=learnt)
     scalars = tuple(name for name in SCALARS if name in problem.priors.given)
     period, settings = (gauges.times[0] - gauges.step, gauges.times[-1]), config.model.model_dump(mode="json")
     return Posterior(fitted, scalars, chains.converged, *period, job.projection, settings, key), chains
+
+
+def calibrate(job: Job, posterior: Posterior) -> Posterior:
+    if (terms := _calibration_terms(job)) is None:
+        return posterior
+    fitted, training = posterior.fitted, job.training
+    mean, spread = rehearse(fitted, training, _leads(job.config))
+    stations, threshold = training.places.take(np.arange(fitted.gauges)), fitted.structure.threshold
+    learnt = fit_calibration(
+        mean, spread, fitted.central.lam, threshold, training.observations, training.nwp, stations, terms=terms
+    )
+    return replace(posterior, fitted=replace(fitted, calibration=learnt))
 
 
 def _calibration_terms(job: Job) -> tuple[str, ...] | None:
@@ -196,6 +201,6 @@ def train(
             return stored
     checkpoint = store.with_suffix(".checkpoint")
     posterior, _ = run(job, executor, checkpoint, resume=True, label=f"Fitting {store.stem}")
-    write_posterior(posterior, attributes(job.config), store)
+    write_posterior(posterior := calibrate(job, posterior), attributes(job.config), store)
     checkpoint.unlink(missing_ok=True)
     return posterior

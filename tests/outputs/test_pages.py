@@ -14,10 +14,11 @@ import pytest
 from PIL import Image
 
 from raincast.outputs.evaluation_page import EvaluationReport, write_evaluation_page
-from raincast.outputs.fit_page import write_fit_page
+from raincast.outputs.fit_page import start_drawing, write_fit_page
 from raincast.outputs.fit_report import FitReport, KernelShape
 from raincast.outputs.forecast_page import write_forecast_page
 from raincast.outputs.hindcasts import Layout
+from raincast.runtime.executors import Executor
 from raincast.verification.scores import neighbouring_pairs
 from raincast.verification.table import score_table
 from raincast.verification.tally import Scorer, add
@@ -54,7 +55,8 @@ def fit_page(folder, **changes):
         observed=np.where(np.arange(5) == 1, np.nan, ensembles.showers((60, 5))),
         simulated=ensembles.showers((3, 60, 5), 1) * np.array([0, 1, 1])[:, None, None],
     )
-    return write_fit_page(replace(report, **changes), folder)
+    report = replace(report, **changes)
+    return write_fit_page(report, start_drawing(report, Executor()), folder)
 
 
 def evaluation_page(folder, forecasts=6, thresholds=(0.1,)):

@@ -1,4 +1,5 @@
 import itertools
+import operator
 import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +23,11 @@ def test_map_is_ordered_and_lazy(executor):
     items = itertools.count()
     assert list(itertools.islice(executor.map(str, items), 20)) == [str(i) for i in range(20)]
     assert next(items) <= 20 + 2 * executor.workers
+
+
+def test_a_started_task_runs_on_a_worker_if_there_is_one(executor):
+    finish = executor.start(operator.call, os.getpid)
+    assert (finish() == os.getpid()) == (executor.workers == 1)
 
 
 def test_a_relay_hands_each_result_on_in_rounds(executor):

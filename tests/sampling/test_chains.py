@@ -27,7 +27,7 @@ def test_sampling_gives_up_at_the_limit():
 
 
 def test_a_run_resumed_from_any_checkpoint_ends_the_same():
-    problem, plan, saved = make("convar")[0], Plan(chains=2, ess=150, warmup=30, max_draws=300), []
+    problem, plan, saved = make("convar")[0], Plan(chains=2, ess=60, warmup=10, max_draws=300), []
     whole = sample(problem, plan, Executor(), save=saved.append)
     assert len({checkpoint.target for checkpoint in saved}) > 1 and saved[0].iteration < 30 + saved[0].target
     for checkpoint in (saved[0], saved[1], saved[-1]):

@@ -17,7 +17,7 @@ BRIEF = ["sampler.warmup=10", "sampler.draws=8"]
 
 @pytest.fixture(autouse=True)
 def no_page(monkeypatch):
-    monkeypatch.setattr("raincast.outputs.fit_page.write_fit_page", lambda *arguments: ())
+    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments: ())
 
 
 def prepared(path, *overrides):

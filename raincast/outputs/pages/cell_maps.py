@@ -8,7 +8,8 @@ import numpy as np
 from raincast.geometry.voronoi import distances
 from raincast.outputs.maps import fill_cells, frame_map, outline_areas
 from raincast.outputs.pages import MappedNetwork
-from raincast.outputs.pages.sheets import INK, Key, Plot, Sheet
+from raincast.outputs.pages.plots import Key, Plot
+from raincast.outputs.pages.sheets import INK, Sheet
 from raincast.records import Array
 
 NO_VALUE = "#b0b0b0"

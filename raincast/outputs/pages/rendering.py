@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from raincast.outputs.pages.sheets import Plot
+from raincast.outputs.pages.plots import Plot
 from raincast.runtime.files import replacing
 from raincast.version import VERSION
 

@@ -9,7 +9,6 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
@@ -21,11 +20,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
+from raincast.outputs.pages.plots import Key, Plot, Tile
+
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 INK, GREY = "#222222", "#8a8a8a"
-SYMBOLS = {"s": "■", "o": "●", "^": "▲", "v": "▼", "D": "◆", "<": "◀", ">": "▶", "X": "✖", "*": "★", "_": "▬"}
 
 DPI = 140
 LEFT, RIGHT, BOTTOM, TOP, TITLE, KEY_ROW = 0.58, 0.14, 0.45, 0.07, 0.26, 0.22  # inches
@@ -48,35 +48,6 @@ STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.4,
     "lines.markersize": 4,
 }
-
-
-@dataclass(frozen=True)
-class Key:
-    """One entry of a legend."""
-
-    label: str
-    colour: str
-    marker: str = "s"
-
-    @property
-    def symbol(self) -> str:
-        return SYMBOLS[self.marker]
-
-
-@dataclass(frozen=True)
-class Tile:
-    title: str
-    source: str  # a data: address
-    width: int  # CSS pixels
-    height: int
-
-
-@dataclass(frozen=True)
-class Plot:
-    png: bytes
-    tiles: Sequence[Tile]
-    heading: str
-    keys: Sequence[Key]
 
 
 @contextmanager
