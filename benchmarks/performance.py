@@ -12,7 +12,6 @@ from pathlib import Path
 from benchmarks import reading, samplers
 from benchmarks.processes import Cost, raincast, timed, write_config
 from raincast.runtime.threads import one_blas_thread
-from raincast.sampling.hmc import WARMUP
 
 SEASON = {"start": "2021-05-01", "end": "2021-07-30"}
 LIBRARIES = "import numpy, scipy.linalg, scipy.special, numba, pandas, netCDF4, shapely, pyproj, pydantic, yaml, typer"
@@ -40,6 +39,17 @@ def compiling(data: Path, work: Path) -> Iterator[str]:
     yield f"Compiling on first use: {first.cpu - second.cpu:.0f} CPU s"
 
 
+def cores(data: Path, work: Path) -> Iterator[str]:
+    """The draws are the same in every turn, so the quickest is the one that the machine disturbed least."""
+    for name, config in (("Paper-sized fit", data / "simulated/config.yaml"), ("Default fit", _season(data, work)[0])):
+        options = ("--output", str(work / "cores"), "--jobs")
+        one, two = zip(
+            *([raincast("fit", config, *options, jobs).wall for jobs in "12"] for _ in range(3)), strict=True
+        )
+        turns = ", ".join(f"{alone:.1f} / {shared:.1f}" for alone, shared in zip(one, two, strict=True))
+        yield f"{name} on two cores: {min(one) / min(two):.2f} times one (target 1.8; seconds in each turn: {turns})"
+
+
 def preset(data: Path, work: Path) -> Iterator[str]:
     unit = _season(data, work)[1]
     cost = raincast(
@@ -49,13 +59,9 @@ def preset(data: Path, work: Path) -> Iterator[str]:
 
 
 def _scaling(data: Path, work: Path, name: str, network: str, train: dict[str, str]) -> str:
-    """With BENCH_DRAWS set, the fit stops at that many draws a chain, and its cost is projected to the unit's ESS."""
-    draws, unit = int(os.environ.get("BENCH_DRAWS", 0)), _season(data, work)[1]
-    cost = raincast("fit", write_config(work / name, data / network, train=train, sampler={"draws": draws or None}))
-    ess, wanted = (min(row["ess"] for row in one.result["parameters"]) for one in (cost, unit))
-    total = cost.cpu * (WARMUP + draws * wanted / ess) / (WARMUP + draws) if draws else cost.cpu
-    projected = f", projected from an ESS of {ess:.0f} to {wanted:.0f}" if draws else ""
-    return f"{total / unit.cpu:.1f} times the cost{projected} (target 25); {_describe(cost)}"
+    unit = _season(data, work)[1]
+    cost = raincast("fit", write_config(work / name, data / network, train=train))
+    return f"{cost.cpu / unit.cpu:.1f} times the cost (target 25); {_describe(cost)}"
 
 
 def steps(data: Path, work: Path) -> Iterator[str]:
@@ -86,7 +92,7 @@ def loading(data: Path, work: Path) -> Iterator[str]:
     yield f"Loading {found.rows:,} rows: {found.ratio:.2f} times pandas.read_csv (target {reading.TARGET})"
 
 
-PARTS = {"compiling": compiling, "samplers": samplers.compare, "loading": loading}
+PARTS = {"compiling": compiling, "samplers": samplers.compare, "cores": cores, "loading": loading}
 PARTS |= {"daily": daily, "preset": preset, "steps": steps, "gauges": gauges}
 
 

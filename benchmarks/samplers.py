@@ -41,10 +41,9 @@ def _problem(path: Path) -> Problem:
 
 def compare(data: Path, work: Path) -> Iterator[str]:
     config, output = data / "simulated/config.yaml", ("--output", str(work / "paper"))
-    one, two = (processes.raincast("fit", config, *output, "--jobs", jobs) for jobs in "12")
+    one = processes.raincast("fit", config, *output, "--jobs", "1")
     ess, problem = min(row["ess"] for row in one.result["parameters"]), _problem(config)
     yield f"Paper-sized fit: ESS {ess:.0f} in {one.cpu:.1f} CPU s, converged: {one.result['converged']}"
-    yield f"Two cores: {one.wall / two.wall:.2f} times one ({one.wall:.1f} s and {two.wall:.1f} s; target 1.8)"
     chain = Chain(problem, {}, Leg(1, 0, 0, 100, 100))
     for iteration in range(100):
         chain.advance(iteration)
