@@ -80,6 +80,14 @@ def left_out() -> None:
     compare([replace(case, hidden=4) for case in TEST_CASES], list(FORECASTERS)[2:5])
 
 
+def kernels() -> None:
+    heading("`model.kernel`", "Step 1", "All 8", "New South Wales, step 1", "All 8")
+    for kernel in ("isotropic", "anisotropic"):
+        groups = ([replace(case, kernel=kernel) for case in cases] for cases in (DEVELOPMENT_CASES, SUBTROPICS))
+        skills = [by_step(case.skill(case.hindcast()) for case in cases) for cases in groups]
+        row(f"`{kernel}`", np.ravel(np.array(skills)[:, [0, -1]]))
+
+
 def gains(cases: list[Case]) -> dict[str, Array]:
     """Skill (step,) with every term less that without one, or without any. Terms without inputs gain nothing."""
     used = cases[0].terms
@@ -148,6 +156,7 @@ TABLES: dict[str, Callable[[], None]] = {
     "presets": partial(presets, TEST_CASES, FORECASTERS),
     "nwp": versus_nwp,
     "subtropics": partial(presets, SUBTROPICS, list(FORECASTERS)[3:]),
+    "kernels": kernels,
     "terms": terms,
     "coherence": coherence,
     "left-out": left_out,

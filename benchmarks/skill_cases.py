@@ -45,6 +45,7 @@ class Case:
     steps: int = 8
     every: int = 3  # steps between forecasts; three visits every time of day
     hidden: int = 0  # if set, every such gauge is withheld and forecast as a site
+    kernel: str | None = None
 
     @cached_property
     def gauges(self) -> Observations:
@@ -112,7 +113,7 @@ class Case:
         FITS.mkdir(parents=True, exist_ok=True)
         if self.hidden:
             data["stations"], forecast["sites"] = self._split(data["stations"])
-        model = {"preset": preset}
+        model = {"preset": preset, "kernel": self.kernel}
         if preset != "auto" and inputs.nwp:
             model["covariates"] = ["sqrt(nwp.precipitation)"]
         config = Config.model_validate({"data": data, "model": model, "sampler": SHORT_FIT, "forecast": forecast})
@@ -120,7 +121,7 @@ class Case:
             network = load_network(config)
             inputs = replace(inputs, network=network, observations=inputs.observations.at(network.stations.ids))
         period = self.gauges.times[0] - self.gauges.step, self.gauges.times[self.trained - 1]
-        store = FITS / f"{self.network}-{self.start}-{self.hidden}-{preset}.nc"
+        store = FITS / f"{self.network}-{self.start}-{self.hidden}-{preset}-{self.kernel}.nc"
         return config, inputs, train(config, config.model, inputs, *period, Executor(), store=store)
 
     def _split(self, stations: Path) -> tuple[Path, Path]:

@@ -61,7 +61,9 @@ class Model(Section):
         None,
         description="Moves the kernel. Default: the best available; `auto` leaves `observed` to its calibration.",
     )
-    kernel: Literal["anisotropic", "isotropic"] = Field("anisotropic", description="The kernel's shape.")
+    kernel: Literal["anisotropic", "isotropic"] | None = Field(
+        None, description="The kernel's shape. Default: `anisotropic`, but `isotropic` in `auto`."
+    )
     drift: bool | None = Field(None, description="Fit a constant drift, and a turn from the wind. On in `auto`.")
     scale_rows: bool | None = Field(None, description="Scale the kernel's rows to a gain below 1. On in `auto`.")
     memory: bool | None = Field(None, description="Let part of that gain stay in place. On in `auto`.")
@@ -74,6 +76,11 @@ class Model(Section):
         None, description="Calibrate each step on the training period's forecasts, or name its terms. On in `auto`."
     )
     priors: dict[str, Belief] = Field({}, description="By parameter. Default: weak, scaled to the network.")
+
+    @property
+    def kernel_shape(self) -> str:
+        """By choice or by the preset."""
+        return self.kernel or ("isotropic" if self.preset == "auto" else "anisotropic")
 
     def uses(self, option: Literal["drift", "scale_rows", "memory", "calibration"]) -> bool:
         """Whether an option is on, by choice or by the preset."""

@@ -48,13 +48,13 @@ def open_posterior(config: Config, path: Path | None) -> Posterior:
 
 def _amounts_to(posterior: Posterior, key: str, wanted: object) -> bool:
     """Whether the config only spells out what the fit chose by itself, or switches the calibration off."""
+    model = Model.model_validate(posterior.settings)
     if key in ("drift", "scale_rows", "memory", "calibration"):
-        chosen = Model.model_validate(posterior.settings).uses(key)  # type: ignore[arg-type]
+        chosen = model.uses(key)  # type: ignore[arg-type]
         return wanted == chosen or (key, wanted) == ("calibration", False)
     regressors, threshold = posterior.fitted.regressors, posterior.fitted.structure.threshold
-    return {"wind": regressors.wind, "covariates": list(regressors.terms), "resolution": 2 * threshold}.get(
-        key
-    ) == wanted
+    found = {"wind": regressors.wind, "covariates": list(regressors.terms), "resolution": 2 * threshold}
+    return (found | {"kernel": model.kernel_shape}).get(key) == wanted
 
 
 def coverage_of(config: Config, posterior: Posterior, network: Network, steps: int) -> Coverage:

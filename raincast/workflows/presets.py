@@ -62,9 +62,9 @@ def _kernel_priors(model: Model, span: float, winds: Array | None) -> dict[str, 
     if model.uses("memory"):
         priors["memory"] = beta(1 / 3, 2 / 63)
     priors["rho1"] = gamma(span / 2, span**2 / (40 if auto else 8))
-    if model.kernel == "anisotropic" and auto:
+    if model.kernel_shape == "anisotropic" and auto:
         priors |= {"stretch": normal(0, 0.03), "shear": normal(0, 0.03)}
-    elif model.kernel == "anisotropic":
+    elif model.kernel_shape == "anisotropic":
         priors |= {"c": gamma(1, 1), "alpha": Prior(0, math.pi / 2)}
     drift = span**2 / 16  # once the kernel has left the network, its drift, range and shape cannot be told apart
     if model.uses("drift"):

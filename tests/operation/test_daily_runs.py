@@ -118,6 +118,7 @@ def flip_a_bit(path):
         (make_newer, [], "newer format"),
         (Path.touch, ["data.step=6h"], "does not match the config"),
         (Path.touch, ["model.preset=sar"], "does not match the config"),
+        (Path.touch, ["model.kernel=anisotropic"], "model.kernel is anisotropic, but was the default"),
     ],
 )
 def test_a_posterior_that_cannot_serve_says_why(fitted_config, harm, overrides, expected, capsys):
@@ -137,3 +138,9 @@ def test_a_posterior_of_format_1_still_forecasts(own_config, tmp_path):
     means = result.table["mean"]
     assert np.isfinite(means).all()
     assert 0 < means.max() < 50
+
+
+def test_a_config_may_spell_out_what_the_preset_chose(fitted_config, tmp_path):
+    posterior, chosen = fitted_config.parent / "runs/posterior.nc", ["model.kernel=isotropic", "model.drift=true"]
+    options = ["--posterior", str(posterior), "--output", str(tmp_path / "spelt"), "--no-report"]
+    assert run(["forecast", str(fitted_config), *options, *settings(chosen)]) == 0

@@ -12,6 +12,7 @@ from raincast.workflows import training
 from raincast.workflows.loading import load_inputs
 
 COMMON = {"beta", "lambda", "tau2", "sigma2", "rho0"}
+AUTO = {"gain", "memory", "rho1", "drift_x", "drift_y"}
 BRIEF = ["sampler.warmup=10", "sampler.draws=8"]
 
 
@@ -33,6 +34,8 @@ def prepared(path, *overrides):
         ("model={preset: sar, tails: student, smoothness: 3/2}", {"phi", "df"}),
         ("model={preset: convar, covariates: [x, daily]}", {"phi", "rho1", "c", "alpha", "u"}),
         ("model={preset: convar, kernel: isotropic, wind: none}", {"phi", "rho1"}),
+        ("model={preset: auto, wind: none, covariates: []}", AUTO),
+        ("model={preset: auto, wind: none, covariates: [], kernel: anisotropic}", AUTO | {"stretch", "shear"}),
     ],
 )
 def test_arviz_opens_the_posterior_with_the_models_parameters(small_config, tmp_path, settings, expected):
