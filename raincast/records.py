@@ -103,6 +103,11 @@ class Observations:
     # None when no gauge reports more often than once a step.
     late_rain: Array | None = None
 
+    @property
+    def reported(self) -> Array:
+        """(time,) whether any gauge has a value."""
+        return np.isfinite(self.rain).any(axis=1)
+
     def between(self, start: np.datetime64, end: np.datetime64) -> Self:
         """Every step in (start, end], missing where the record does not reach. Both lie on steps."""
         times = np.arange(start + self.step, end + self.step, self.step).astype("datetime64[s]")

@@ -57,7 +57,7 @@ def forecast(
 
 def _newest(config: Config, observations: Observations, asked: np.datetime64 | None) -> np.datetime64:
     """The end of the last step with a reading, if that is recent enough."""
-    reported = observations.times[np.isfinite(observations.rain).any(axis=1)]
+    reported = observations.times[observations.reported]
     if not len(reported):
         by = "" if asked is None else f" by {iso(asked)}"
         raise InputError(f"data.observations: no gauge has a usable value{by}. `raincast check` shows what they cover.")

@@ -25,7 +25,7 @@ class Window:
 def plan(config: Config, observations: Observations) -> list[Window]:
     """The windows in order of time. None issues a forecast before its training period has ended."""
     step = observations.step
-    reported = observations.times[np.isfinite(observations.rain).any(1)]
+    reported = observations.times[observations.reported]
     if not len(reported):
         raise InputError("data.observations: no gauge has a usable value. `raincast check` says how they were read.")
     first, last = reported[0] - step, reported[-1]

@@ -71,7 +71,7 @@ def _leads(config: Config) -> int:
 
 def training_period(config: Config, observations: Observations) -> tuple[np.datetime64, np.datetime64]:
     """`train`, cut to the steps that have data."""
-    step, reported = observations.step, observations.times[np.isfinite(observations.rain).any(axis=1)]
+    step, reported = observations.step, observations.times[observations.reported]
     if not len(reported):
         raise InputError("data.observations: no gauge has a usable value. `raincast check` says how they were read.")
     first, last = reported[0] - step, reported[-1]
@@ -114,7 +114,7 @@ def _require_size(config: Config, steps: int, nodes: int, workers: int) -> None:
 
 
 def _require_rain(gauges: Observations, threshold: float, period: str) -> None:
-    reported = int(np.isfinite(gauges.rain).any(axis=1).sum())
+    reported = int(gauges.reported.sum())
     if reported < MIN_TRAINING_STEPS:
         raise InputError(
             f"train: {period} has {reported} steps with data, and a fit needs at least {MIN_TRAINING_STEPS}. "

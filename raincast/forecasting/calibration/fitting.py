@@ -77,7 +77,7 @@ def _usable(terms: Collection[str] | None, observations: Observations, nwp: Weat
 
 def _choose_issues(mean: Array, observations: Observations) -> Array:
     """A long record is thinned at random, since a stride could fall in with the time of day."""
-    issues = np.flatnonzero(np.isfinite(observations.rain).any(1) & np.isfinite(mean[:, 0]).any(1))
+    issues = np.flatnonzero(observations.reported & np.isfinite(mean[:, 0]).any(1))
     most = max(MOST_CASES // len(observations.ids), 720)
     return np.sort(np.random.default_rng(0).permutation(issues)[:most])
 
