@@ -106,11 +106,12 @@ def _require_size(config: Config, steps: int, nodes: int, workers: int) -> None:
             f"train: the period has {steps:,} steps; the limit is {MAX_TRAINING_STEPS:,}. Set train.start later."
         )
     chains, terms = config.sampler.chains, len(config.model.covariates or ()) + 5
-    per_cell = min(workers, chains) * (360 + 28 * terms) + chains * 80 + 16 * terms
+    # Bytes, from measured peaks: a chain at work, and the copies of each state on its way to a checkpoint.
+    per_cell = min(workers, chains) * (750 + 44 * terms) + chains * (340 + 16 * terms) + 16 * terms
     per_cell += 64 * _leads(config) * config.model.uses("calibration")
     per_cell += 24 * nodes * min(workers, chains) * (config.sampler.method == "gibbs")
     what = f"Fitting {steps:,} steps at {nodes:,} places"
-    memory.require(steps * nodes * per_cell, what, "shorten the training period, or lower --jobs")
+    memory.require(steps * nodes * per_cell, what, "shorten the training period, or lower --jobs or sampler.chains")
 
 
 def _require_rain(gauges: Observations, threshold: float, period: str) -> None:
