@@ -46,14 +46,15 @@ def arbitrary_guide(problem: Problem, p: Parameters, spreads: np.ndarray, rng: n
     return Guide(p.vector(), path, response, pull, stiffness**2, by_tau2, rng.uniform(0.6, 1, shape).astype(np.float32))
 
 
-def hmc(problem: Problem) -> Transition:
-    """A trajectory and three leaps. Tuning follows the prior and the rain, never the point, as after a warm-up."""
+def hmc(problem: Problem, wading: bool = False) -> Transition:
+    """A trajectory, and three leaps or wades. Tuning follows the prior and the rain, never the point."""
     priors, rng = problem.priors, np.random.default_rng(0)
     draws = np.array([draw_parameters(priors, rng).vector() for _ in range(30)])
     typical = Parameters.from_vector(np.median(draws, axis=0))
     root = np.std([priors.unconstrain(vector) for vector in draws], axis=0)[:, None] * np.eye(len(priors.free))
     root = root @ (0.5 * np.eye(len(root)) + 0.03 * rng.standard_normal(root.shape))
-    guide = arbitrary_guide(problem, typical, draws.std(axis=0)[priors.free], rng)
+    anchor = typical._replace(tau2=1.5) if wading else typical  # so that most nuggets count as small
+    guide = arbitrary_guide(problem, anchor, draws.std(axis=0)[priors.free], rng)
 
     def transition(problem: Problem, point: Point, rng: np.random.Generator) -> Point:
         walker = Walker(problem)
@@ -66,7 +67,10 @@ def hmc(problem: Problem) -> Transition:
         leaper = Leaper(walker, guide)
         leaper.root = root * leaper.moved[:, None]
         for _ in range(3):
-            leaper.leap(rng, 0.8)
+            if wading:
+                leaper.wade(rng)
+            else:
+                leaper.leap(rng, 0.8)
         xi, log_scales = walker.field()
         return Point(walker.parameters(), xi, np.exp(log_scales[1:]))
 

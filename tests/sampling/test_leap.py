@@ -7,10 +7,12 @@ from scipy import stats
 from raincast.model.covariance import innovation_covariance
 from raincast.model.kernel import propagator
 from raincast.model.parameters import MEMORY, TAU2, Parameters
-from raincast.sampling.hmc import guides
+from raincast.model.priors import log_flat
+from raincast.sampling.hmc import guides, tuning
 from raincast.sampling.hmc.chain import Chain
-from raincast.sampling.hmc.leap import Leaper
+from raincast.sampling.hmc.leap import SMALL_NUGGET, Leaper
 from raincast.sampling.hmc.transport import Conditionals, Noise
+from raincast.sampling.hmc.walker import Walker
 from raincast.sampling.legs import Leg
 from tests.model.problems import MODELS, make
 from tests.proofs.transitions import arbitrary_guide
@@ -132,3 +134,18 @@ def test_a_mostly_dry_field_holds_memory_far_less_when_it_is_carried():
         )
     )
     assert 0 < carried < still / 2
+
+
+def test_without_readings_wading_spreads_the_nugget_as_its_prior_does():
+    (problem, truth, _), rng = make("sar", nodes=3, steps=4), np.random.default_rng(0)
+    problem.panel.rain[:] = np.nan
+    given = {**problem.priors.given, "tau2": log_flat(1e-3, 1e3)}
+    problem = replace(problem, priors=replace(problem.priors, given=given))
+    walker = Walker(problem)
+    tuning.first_guess(walker, truth._replace(tau2=0.01))
+    guide = arbitrary_guide(problem, truth._replace(tau2=0.1 / SMALL_NUGGET**2), np.ones(len(problem.priors.free)), rng)
+    leaper, logs = Leaper(walker, guide), []
+    for _ in range(4000):
+        leaper.wade(rng)
+        logs.append(np.log10(walker.parameters().tau2))
+    np.testing.assert_allclose(np.quantile(logs, [0, 0.25, 0.5, 0.75, 1]), [-3, -2.5, -2, -1.5, -1], atol=0.15)

@@ -1,6 +1,7 @@
 """Short, seeded versions of `make validate`."""
 
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -15,6 +16,11 @@ def test_sampler_keeps_the_joint_distribution(sampler, model):
     verdict = joint.examine(joint.small_problem(model), SAMPLERS[sampler], chains=80, rounds=3)
     assert verdict.worst[1] < joint.LIMIT, verdict.worst
     assert verdict.memory < 0.95
+
+
+def test_wading_keeps_the_joint_distribution():
+    verdict = joint.examine(joint.small_problem("sar"), partial(SAMPLERS["hmc"], wading=True), chains=200, rounds=3)
+    assert verdict.worst[1] < joint.LIMIT, verdict.worst
 
 
 @pytest.mark.parametrize(("sampler", "fault"), PLANTED)

@@ -6,17 +6,19 @@ draw; more overshoots the mean, which helps.
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from raincast.model.parameters import DF
+from raincast.model.parameters import DF, TAU2
 from raincast.records import Array
 from raincast.sampling.hmc.transport import Guide, Noise, Transport
 from raincast.sampling.hmc.tuning import inverse_root
 from raincast.sampling.hmc.walker import FAULTS, Point, Walker
 
 STRIDES = 2
+SMALL_NUGGET = 0.6  # of the guide's tau
 
 
 class Landing(NamedTuple):
@@ -98,6 +100,34 @@ class Leaper:
         if -rng.exponential() < gain:
             self.walker.point = end.point
         return math.exp(min(gain, 0))
+
+    def wade(self, rng: np.random.Generator) -> None:
+        """A Metropolis step in tau, among its small values only.
+
+        The rain cannot tell those apart, so a prior that is flat in the logarithm leaves a long shelf there, along
+        which a leap's strides are far too short.
+        """
+        walker, priors = self.walker, self.walker.problem.priors
+        p, top = walker.exact.parameters(walker.theta), SMALL_NUGGET * math.sqrt(self.transport.guide.anchor[TAU2])
+        nugget = priors.free == TAU2
+        if not nugget.any() or p.tau2 >= top**2:
+            return
+        tau = math.sqrt(p.tau2) + rng.normal(0, top / 4)
+        if not 0 < tau < top or np.isinf(priors.prior("tau2").log_density(tau**2)):
+            return
+        theta = np.where(nugget, priors.unconstrain(p._replace(tau2=tau**2).vector()), walker.theta)
+        with suppress(*FAULTS), np.errstate(all="ignore"):
+            noise, start = self.take_off(rng)
+            end = self.land(theta, noise)
+            gain = self._in_tau(end) - self._in_tau(start)
+            if math.isfinite(gain + end.point.log_density) and -rng.exponential() < gain:
+                walker.point = end.point
+
+    def _in_tau(self, landing: Landing) -> float:
+        """The log density with tau as the nugget's coordinate."""
+        density = self.walker.exact
+        tau = math.sqrt(density.parameters(landing.point.theta).tau2)
+        return landing.log_density + math.log(tau / density.slope[self.transport.free == TAU2].item())
 
 
 def _root(curvature: Array) -> Array:

@@ -16,6 +16,7 @@ from raincast.sampling.legs import State
 LESSONS = ((0.16, 0.22), (0.32, 0.42), (0.55, 0.78))
 REFINEMENTS = (0.3, 0.55, 0.9)
 ACCEPTANCE = 0.75
+WADES = 5  # they cost nothing unless the nugget is small
 FIRST, WIDEST = 0.7, 1.05  # angles of a stride
 CRAMPED = 0.25  # an angle which shows that the curvature was measured wrong
 
@@ -45,6 +46,8 @@ class TunedLeap:
         if iteration >= self.warmup:
             if self.leaper:
                 self.leaper.leap(rng, self.angle * rng.uniform(0.85, 1.1))
+                for _ in range(WADES):
+                    self.leaper.wade(rng)
             return
         if self.leaper:
             self._practise(self.leaper, iteration, rng)
