@@ -106,7 +106,7 @@ class Observations:
     @property
     def reported(self) -> Array:
         """(time,) whether any gauge has a value."""
-        return np.isfinite(self.rain).any(axis=1)
+        return np.asarray(np.isfinite(self.rain).any(axis=1))
 
     def between(self, start: np.datetime64, end: np.datetime64) -> Self:
         """Every step in (start, end], missing where the record does not reach. Both lie on steps."""
