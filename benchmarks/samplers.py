@@ -61,7 +61,7 @@ def compare(data: Path, work: Path) -> Iterator[str]:
         costs["NumPyro's NUTS, a short run"] = seconds / min(bulk_ess(column[None]) for column in draws.T)
     for name, cost in costs.items():
         yield f"{name}: {cost:.3g} CPU s per effective draw, speed {next(iter(costs.values())) / cost:.3g}"
-    gradient = _seconds(lambda: walker.quick.gradient(walker.theta, walker.z, walker.chart, walker.by_z), 300)
     field, out, square = walker.z, np.empty_like(walker.z), np.ones((len(walker.z),) * 2, np.float32)
+    gradient = _seconds(lambda: walker.quick.gradient(walker.theta, field, walker.chart, out), 300)
     products = _seconds(lambda: ([np.matmul(square, field, out=out) for _ in range(4)], field @ out.T), 300)
     yield f"Gradient: {1e3 * gradient:.2f} ms, {gradient / products:.1f} times its five matrix products alone"
