@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,21 +20,12 @@ class Cost(NamedTuple):
 
 
 def timed(arguments: list[str], **environment: str) -> Cost:
-    start = time.perf_counter()
-    settings = os.environ | ONE_THREAD | environment
-    process = subprocess.Popen(
-        [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=settings
-    )
-    printed = process.stdout.read() if process.stdout else b""
-    _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status) not in (0, 3):
-        sys.exit(f"{' '.join(arguments)} failed: {printed.decode()}")
-    return Cost(
-        usage.ru_utime + usage.ru_stime,
-        time.perf_counter() - start,
-        usage.ru_maxrss / 2**20,
-        json.loads(printed or "{}"),
-    )
+    command = [sys.executable, "-I", str(Path(__file__).with_name("meter.py")), sys.executable, *arguments]
+    report = subprocess.check_output(command, env=os.environ | ONE_THREAD | environment)
+    (cpu, wall, gib), status, printed, errors = json.loads(report)
+    if status not in (0, 3):
+        sys.exit(f"{' '.join(arguments)} failed: {printed}{errors}")
+    return Cost(cpu, wall, gib, json.loads(printed or "{}"))
 
 
 def raincast(command: str, config: Path, *options: str, **environment: str) -> Cost:
