@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 DEMO = runs/demo
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test lint docs bench validate reproduce
+.PHONY: demo test lint docs bench validate reproduce fuzz replay
 
 demo: $(VENV)/.raincast-base
 	"$(BIN)/raincast" init $(DEMO) --sample --force --quiet
@@ -28,7 +28,7 @@ docs: $(VENV)/.raincast-base
 bench: $(VENV)/.raincast-bench
 	"$(BIN)/python" -m benchmarks.performance $(ARGS)
 
-validate reproduce: $(VENV)/.raincast-test
+validate reproduce fuzz replay: $(VENV)/.raincast-test
 	"$(BIN)/python" -m benchmarks.$@ $(ARGS)
 
 $(VENV)/bin/python:

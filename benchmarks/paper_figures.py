@@ -6,12 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.dates import DateFormatter, MonthLocator
 from matplotlib.figure import Figure
 
+from raincast.field.kernel import drift, whitening
 from raincast.forecasting.fitted import Fitted
-from raincast.model.kernel import drift, whitening
-from raincast.outputs.maps import fill_cells, frame_map
+from raincast.inputs.loading import Inputs
 from raincast.records import Array
+from raincast.reports.maps import fill_cells, frame_map
 from raincast.verification.cases import with_areas
-from raincast.workflows.loading import Inputs
 
 SCOPES = {"stations": "Gauges", "domain": "Areal mean"}
 

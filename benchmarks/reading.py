@@ -17,7 +17,7 @@ from pathlib import Path
 import pandas as pd
 
 from raincast.config.schema import Config
-from raincast.workflows.loading import load_inputs
+from raincast.inputs.loading import load_inputs
 
 TARGET = 3
 

@@ -13,13 +13,13 @@ import yaml
 import raincast
 from benchmarks import paper_figures
 from raincast.config import Config
+from raincast.field.regressors import InputsAsOf, Regressors
 from raincast.geometry.weights import area_weights
-from raincast.model.regressors import Knowledge, Regressors
-from raincast.outputs.posterior import read_posterior
-from raincast.outputs.tables import write_csv
+from raincast.inputs.loading import Inputs, load_inputs
+from raincast.storage.posterior import read_posterior
+from raincast.storage.tables import write_csv
 from raincast.verification.cases import Cases
 from raincast.workflows.fit import FitResult
-from raincast.workflows.loading import Inputs, load_inputs
 
 SAMPLE = Path(__file__).parents[1] / "sample_data"
 RECIPE = yaml.safe_load((SAMPLE / "recipe.yaml").read_text(encoding="utf-8"))
@@ -45,7 +45,7 @@ def true_values(inputs: Inputs, fitted: Regressors) -> dict[str, float]:
     """The recipe's covariates are standardised over all simulated steps. Restate `beta` for the training period's."""
     truth, gauges, nwp = dict(RECIPE["simulate"]["parameters"]), inputs.observations, inputs.nwp
     whole = gauges.between(gauges.times[0] - gauges.step, nwp.times[-1])
-    drawn = Regressors.learn(fitted.terms, "none", Knowledge(whole, nwp, inputs.network.stations, whole.times))
+    drawn = Regressors.learn(fitted.terms, "none", InputsAsOf(whole, nwp, inputs.network.stations, whole.times))
     intercept, *effects = truth.pop("beta")
     slopes = effects / drawn.scales
     beta = [intercept + slopes @ (fitted.centres - drawn.centres), *(slopes * fitted.scales)]

@@ -5,8 +5,8 @@ import time
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from raincast.model.parameters import Parameters
-from raincast.model.structure import Problem
+from raincast.field.parameters import Parameters
+from raincast.field.structure import Problem
 from raincast.records import Array
 
 

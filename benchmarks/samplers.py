@@ -9,14 +9,14 @@ import numpy as np
 
 import raincast
 from benchmarks import processes, rivals
-from raincast.model.structure import Problem
-from raincast.outputs.posterior import read_posterior
-from raincast.sampling import gibbs
-from raincast.sampling.convergence import bulk_ess
-from raincast.sampling.hmc.chain import Chain
-from raincast.sampling.legs import Leg
-from raincast.workflows import training
-from raincast.workflows.loading import load_inputs
+from raincast.field.sampling import gibbs
+from raincast.field.sampling.convergence import bulk_ess
+from raincast.field.sampling.hmc.chain import Chain
+from raincast.field.sampling.legs import Leg
+from raincast.field.structure import Problem
+from raincast.fitting import training
+from raincast.inputs.loading import load_inputs
+from raincast.storage.posterior import read_posterior
 
 # Iterations of the paper's sampler per effective draw of its slowest parameter, in a run of 30,000 on this problem.
 GIBBS_ITERATIONS = 665

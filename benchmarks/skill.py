@@ -14,8 +14,8 @@ import numpy as np
 
 from benchmarks.skill_cases import Case, inputs_of
 from benchmarks.skill_rivals import boosted_trees, calibrated_weather_model, weather_model
-from raincast.forecasting.calibration import TERMS
 from raincast.geometry.weights import area_weights
+from raincast.margins import TERMS
 from raincast.records import Array
 from raincast.runtime.threads import one_blas_thread
 from raincast.verification.cases import MIN_COVERAGE

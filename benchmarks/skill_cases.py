@@ -10,16 +10,16 @@ import numpy as np
 
 from benchmarks.skill_rivals import LEVELS
 from raincast.config import Config
-from raincast.forecasting.calibration import fit_calibration
+from raincast.fitting.issuing import forecaster
+from raincast.fitting.training import prepare, train
 from raincast.forecasting.rehearsal import rehearse
-from raincast.outputs.posterior import Posterior
+from raincast.inputs.loading import Inputs, load_inputs
+from raincast.inputs.network import load_network
+from raincast.margins import fit_calibration
 from raincast.records import Array, Observations
 from raincast.runtime.executors import Executor
+from raincast.storage.posterior import Posterior
 from raincast.verification.scores import crps
-from raincast.workflows.issuing import forecaster
-from raincast.workflows.loading import Inputs, load_inputs
-from raincast.workflows.network import load_network
-from raincast.workflows.training import prepare, train
 
 SHORT_FIT = {"chains": 1, "warmup": 200, "draws": 100}
 FITS = Path("runs/skill")

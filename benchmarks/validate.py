@@ -13,10 +13,10 @@ from typing import Any
 import pandas as pd
 
 import raincast
-from raincast.outputs.tables import write_csv
+from raincast.field.sampling import gibbs, hmc
 from raincast.runtime.threads import one_blas_thread
-from raincast.sampling import gibbs, hmc
-from tests.model.problems import make
+from raincast.storage.tables import write_csv
+from tests.field.problems import make
 from tests.proofs import agreement, forecasts, joint
 from tests.proofs.transitions import FAULTS, PLANTED, SAMPLERS, SERVED
 

@@ -27,10 +27,10 @@ def some(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
-def on_step(time: Any, step: np.timedelta64) -> np.datetime64:
-    """The end of the last step that is complete by `time`, a datetime or a datetime64."""
+def on_step(time: Any, step: Any, offset: Any) -> np.datetime64:
+    """The end of the last step that is complete by `time`. Steps start `offset` after the UTC marks."""
     moment = np.datetime64(time).astype("datetime64[s]")
-    return moment - (moment - np.datetime64(0, "s")) % step
+    return moment - (moment - np.datetime64(0, "s") - np.timedelta64(offset, "s")) % np.timedelta64(step, "s")
 
 
 def pick(table: Array, index: Array, axis: int = 0) -> Array:
@@ -136,23 +136,73 @@ class WeatherModel:
     times: Array  # (row,)
     usable: Array  # (row,) the run's nominal time plus its delay; ALWAYS for a table without runs
     values: Mapping[str, Array]  # (row, place) each; precipitation is the step's sum in mm; wind is wind_u, wind_v
+    # (row, place, member) mm in single precision, NaN for an absent member. `values` then holds the members' mean.
+    members: Array | None = None
 
     @property
     def has_runs(self) -> bool:
         return bool((self.usable != ALWAYS).any())
 
+    def between(self, start: np.datetime64, end: np.datetime64, by: np.datetime64) -> Self:
+        """The steps in (start, end] of the runs that are usable at `by`."""
+        rows = np.arange(*np.searchsorted(self.times, [start, end], "right"))
+        rows = rows[self.usable[rows] <= by]
+        return replace(
+            self,
+            times=self.times[rows],
+            usable=self.usable[rows],
+            values={name: table[rows] for name, table in self.values.items()},
+            members=None if self.members is None else self.members[rows],
+        )
+
+    def at(self, ids: Sequence[str]) -> Self:
+        """Those of these places that it has."""
+        index = positions(ids, self.ids)
+        index = index[index >= 0]
+        return replace(
+            self,
+            ids=tuple(self.ids[i] for i in index),
+            values={name: table[:, index] for name, table in self.values.items()},
+            members=None if self.members is None else self.members[:, index],
+        )
+
+    def newest_rows(self, name: str, times: Array, by: Array | np.datetime64, ids: Sequence[str]) -> Array:
+        """(time, place): the row of the newest run that is usable at `by` and has this value; -1 if there is none.
+
+        `by` is one moment, or one for each time.
+        """
+        rows = np.full((len(times), len(ids)), -1)
+        if name not in self.values:
+            return rows
+        places = positions(ids, self.ids)
+        first = np.searchsorted(self.times, times)
+        last = np.searchsorted(self.times, times, "right")
+        by = np.broadcast_to(by, times.shape)
+        for run in range(int((last - first).max(initial=0))):
+            steps = np.flatnonzero(first + run < last)
+            steps = steps[self.usable[first[steps] + run] <= by[steps]]
+            newer = first[steps] + run
+            filled = np.isfinite(pick(self.values[name][newer], places, 1))
+            rows[steps] = np.where(filled, newer[:, None], rows[steps])
+        return rows
+
     def known(self, name: str, times: Array, by: Array | np.datetime64, ids: Sequence[str]) -> Array:
-        """The newest value (time, place) usable at `by`, one moment or one per time; older runs fill its blanks."""
-        result = np.full((len(times), len(self.ids)), np.nan)
-        if name in self.values:
-            first, last = np.searchsorted(self.times, times), np.searchsorted(self.times, times, "right")
-            by = np.broadcast_to(by, times.shape)
-            for age in range(int((last - first).max(initial=0))):
-                steps = np.flatnonzero(first + age < last)
-                steps = steps[self.usable[first[steps] + age] <= by[steps]]
-                newer = self.values[name][first[steps] + age]
-                result[steps] = np.where(np.isnan(newer), result[steps], newer)
-        return pick(result, positions(ids, self.ids), 1)
+        """The newest value (time, place) usable at `by`. Older runs fill its blanks."""
+        rows = self.newest_rows(name, times, by, ids)
+        return self._gather(self.values.get(name, np.empty((0, 0))), rows, ids)
+
+    def known_members(self, times: Array, by: Array | np.datetime64, ids: Sequence[str]) -> Array:
+        """The rain (time, place, member) of the runs that `known` takes. A model without members has one."""
+        if self.members is None:
+            return self.known("precipitation", times, by, ids)[..., None]
+        return self._gather(self.members, self.newest_rows("precipitation", times, by, ids), ids)
+
+    def _gather(self, table: Array, rows: Array, ids: Sequence[str]) -> Array:
+        found = rows >= 0
+        places = np.broadcast_to(positions(ids, self.ids), rows.shape)
+        result = np.full(rows.shape + table.shape[2:], np.nan)
+        result[found] = table[rows[found], places[found]]
+        return result
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from raincast.config.data import Data
-from raincast.inputs.record import read_forecasts, read_record
+from raincast.inputs.record import read_record
+from raincast.inputs.runs.reading import read_forecasts
 from raincast.records import Observations, WeatherModel
 
 START = np.datetime64("2021-03-14T00:00:00")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import lfilter
 
-from raincast.forecasting.calibration import Calibration, fit_calibration
+from raincast.margins import Calibration, fit_calibration
 from raincast.records import Array, Observations, Places, WeatherModel
 
 POWER, THRESHOLD = 2.0, 0.05

@@ -15,8 +15,8 @@ import typer
 import raincast
 from raincast.cli import app, run
 from raincast.config import load_config
-from raincast.workflows import training
-from raincast.workflows.loading import load_inputs
+from raincast.fitting import training
+from raincast.inputs.loading import load_inputs
 from tests import processes
 from tests.processes import ROOT, settings
 

@@ -85,6 +85,7 @@ class Data(Section):
     crs: str | None = Field(None, description="The system of projected `x`,`y` coordinates, such as `EPSG:2056`.")
     exclude: Codes = Field([], description="Gauges whose observations are left out. They are still forecast.")
     step: Duration = Field(timedelta(hours=3), description="The model's time step. It divides a day.")
+    offset: Duration = Field(timedelta(0), description="Steps start this long after the UTC marks, such as `9h`.")
 
     @field_validator("observations", "nwp")
     @classmethod

@@ -72,6 +72,18 @@ def spell_duration(value: timedelta) -> str:
     return next(f"{seconds // size}{unit}" for unit, size in SECONDS.items() if seconds % size == 0)
 
 
+def parse_distance(value: Any) -> float:
+    """In km."""
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *(km|m)", str(value).strip().lower())
+    if not match or not float(match[1]):
+        raise ValueError("write a distance above zero with its unit, such as 5km or 500m")
+    return float(match[1]) / (1 if match[2] == "km" else 1000)
+
+
+def spell_distance(km: float) -> str:
+    return f"{km:.9f}".rstrip("0").rstrip(".") + "km"
+
+
 def parse_time(value: Any) -> datetime:
     """A naive time in UTC. A bare date is 00:00."""
     try:
@@ -95,5 +107,6 @@ def _beside_config(path: Path, info: ValidationInfo) -> Path:
 
 
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(spell_duration, when_used="json")]
+Distance = Annotated[float, BeforeValidator(parse_distance), PlainSerializer(spell_distance)]
 Time = Annotated[datetime, BeforeValidator(parse_time)]
 ConfigPath = Annotated[Path, BeforeValidator(_path_text), AfterValidator(_beside_config)]

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from raincast.config.fields import Section, Time, wrong_at
+from raincast.field.parameters import SCALARS, SUPPORT
 from raincast.limits import MAX_CHAINS, MAX_COVARIATES, MAX_SIMULATED_STEPS
-from raincast.model.parameters import SCALARS, SUPPORT
 
 
-class Belief(Section):
+class PriorSetting(Section):
     """A prior, or a fixed value."""
 
     fixed: float | None = Field(None, description="Hold the parameter at this value. A bare number means the same.")
@@ -36,7 +36,7 @@ class Belief(Section):
         return self
 
 
-def _check_belief(name: str, belief: Belief) -> None:
+def _check_belief(name: str, belief: PriorSetting) -> None:
     if name not in SCALARS and not re.fullmatch(r"beta(\[.+\])?", name):
         raise wrong_at((name,), f"the parameters are {', '.join(SCALARS)}, beta, and beta[0] or beta[altitude]")
     low, high = SUPPORT.get(name, (-math.inf, math.inf))
@@ -75,7 +75,7 @@ class Model(Section):
     calibration: bool | list[str] | None = Field(
         None, description="Calibrate each step on the training period's forecasts, or name its terms. On in `auto`."
     )
-    priors: dict[str, Belief] = Field({}, description="By parameter. Default: weak, scaled to the network.")
+    priors: dict[str, PriorSetting] = Field({}, description="By parameter. Default: weak, scaled to the network.")
 
     @property
     def kernel_shape(self) -> str:
@@ -99,7 +99,7 @@ class Model(Section):
 
     @field_validator("priors")
     @classmethod
-    def _possible(cls, priors: dict[str, Belief]) -> dict[str, Belief]:
+    def _possible(cls, priors: dict[str, PriorSetting]) -> dict[str, PriorSetting]:
         for name, belief in priors.items():
             _check_belief(name, belief)
         return priors
@@ -139,5 +139,5 @@ class Simulate(Section):
         for name, value in parameters.items():
             if isinstance(value, list) and name != "beta":
                 raise wrong_at((name,), "give one number")
-            _check_belief(name, Belief(fixed=0 if isinstance(value, list) else value))
+            _check_belief(name, PriorSetting(fixed=0 if isinstance(value, list) else value))
         return parameters

@@ -7,9 +7,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from raincast.config.data import Data, Sources
+from raincast.config.fetch import Fetch
 from raincast.config.fields import ConfigPath, Duration, Section, Time, spell_duration, wrong_at, wrong_below
+from raincast.config.forecast import Forecast, Report
 from raincast.config.model import Model, Sampler, Simulate
-from raincast.limits import MAX_HORIZON, MAX_MEMBERS, MAX_SITES
+from raincast.limits import MAX_SITES
 
 BASELINES = ("climatology", "persistence", "nwp")
 
@@ -38,27 +40,6 @@ class Train(Period):
     end: Time | None = Field(None, description="Default: the end of the data.")
 
 
-class Forecast(Section):
-    steps: int = Field(8, ge=1, le=MAX_HORIZON, description="The horizon.")
-    members: int = Field(200, ge=1, le=MAX_MEMBERS, description="Scenarios in the ensemble.")
-    quantiles: list[Annotated[float, Field(ge=0, le=1)]] = Field(
-        [0.05, 0.25, 0.5, 0.75, 0.95], description="Levels to report."
-    )
-    thresholds: list[Annotated[float, Field(gt=0)]] = Field(
-        [0.1, 1, 5, 10], description="Amounts in mm; the probability of at least this much is reported."
-    )
-    sites: Sources | None = Field(None, description="Places without a gauge, listed like `data.stations`.")
-    area_points: int = Field(0, ge=0, le=200, description="Extra points in each polygon that refine its mean.")
-    max_age: Duration | None = Field(None, description="Exit 4 when the newest observation is older than this.")
-
-    @field_validator("quantiles", "thresholds")
-    @classmethod
-    def _distinct(cls, levels: list[float]) -> list[float]:
-        if len(set(levels)) < len(levels) or len(levels) > 101:
-            raise ValueError("list each value once, and at most 101 of them")
-        return levels
-
-
 class Evaluate(Period):
     start: Time | None = Field(None, description="Default: the end of training, or the last quarter of the data.")
     end: Time | None = Field(None, description="Default: the end of the data.")
@@ -83,11 +64,13 @@ class Evaluate(Period):
 
 class Config(Section):
     data: Data
+    fetch: Fetch | None = Field(None, description="Default: nothing is downloaded.")
     tessellation: Tessellation = Tessellation()
     train: Train = Train()
     model: Model = Model()
     sampler: Sampler = Sampler()
     forecast: Forecast = Forecast()
+    report: Report = Report()
     evaluate: Evaluate = Evaluate()
     simulate: Simulate = Simulate()
     output: ConfigPath = Field(Path("runs"), validate_default=True, description="The output folder.")

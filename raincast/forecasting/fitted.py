@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from raincast.forecasting.calibration import Calibration
-from raincast.model.kernel import spectral_radius
-from raincast.model.parameters import ALPHA, Parameters
-from raincast.model.regressors import Regressors
-from raincast.model.structure import Layout, Structure
+from raincast.field.kernel import spectral_radius
+from raincast.field.parameters import ALPHA, Parameters
+from raincast.field.regressors import Regressors
+from raincast.field.structure import Nodes, Structure
+from raincast.margins import Calibration
 from raincast.records import Array, Places
 
 
@@ -27,8 +27,8 @@ class Fitted:
     calibration: Calibration | None = None
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.nodes.xy, self.areas)
+    def layout(self) -> Nodes:
+        return Nodes(self.nodes.xy, self.areas)
 
     @property
     def gauge_ids(self) -> tuple[str, ...]:

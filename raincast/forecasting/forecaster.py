@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from raincast.field.dynamics import Dynamics
+from raincast.field.members import Streams, follow, outlook, scenarios
+from raincast.field.regressors import InputsAsOf
+from raincast.field.simulation import gauge_rain
 from raincast.forecasting.coverage import Coverage
-from raincast.forecasting.dynamics import Dynamics
 from raincast.forecasting.fitted import Fitted
-from raincast.forecasting.members import Streams, follow, outlook, scenarios
 from raincast.forecasting.shortfalls import shortfalls
-from raincast.model.regressors import Knowledge
-from raincast.model.simulation import gauge_rain
 from raincast.records import Array, Ensemble, Observations, WeatherModel
 from raincast.runtime.threads import one_blas_thread
 
@@ -27,10 +27,10 @@ def shares(members: int, nodes: int) -> list[int]:
 
 def knowledge(
     fitted: Fitted, coverage: Coverage, observations: Observations, nwp: WeatherModel | None, issue_time: np.datetime64
-) -> Knowledge:
+) -> InputsAsOf:
     """Each step of `observations` has the runs from before its start, and none from after `issue_time`."""
     gauges = observations.at(coverage.known).at(fitted.gauge_ids)
-    return Knowledge(gauges, nwp, coverage.places, np.minimum(gauges.times - fitted.step, issue_time))
+    return InputsAsOf(gauges, nwp, coverage.places, np.minimum(gauges.times - fitted.step, issue_time))
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Forecaster:
                 rain = gauge_rain(latent, powers[:, None, None], fitted.structure.threshold, step)
             return self.coverage.ensemble(rain, issue_time, step, lacking)
 
-    def _latent(self, known: Knowledge, rng: Streams) -> tuple[Array, Array, Array]:
+    def _latent(self, known: InputsAsOf, rng: Streams) -> tuple[Array, Array, Array]:
         """Members of W (member, step, place), and its mean and standard deviation (step, place)."""
         past, nodes = slice(-self.steps - self.fitted.memory, -self.steps), self.coverage.nodes
         design, winds = self.fitted.regressors.design(known), self.fitted.regressors.winds(known)

@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from raincast.field.conditional import sample_fields
+from raincast.field.dynamics import Dynamics
+from raincast.field.simulation import gauge_rain
+from raincast.field.structure import Panel
 from raincast.forecasting.coverage import Coverage
-from raincast.forecasting.dynamics import Dynamics
-from raincast.forecasting.exact import sample_fields
 from raincast.forecasting.fitted import Fitted
 from raincast.forecasting.forecaster import knowledge, shares
 from raincast.forecasting.shortfalls import changes
-from raincast.model.simulation import gauge_rain
-from raincast.model.structure import Panel
 from raincast.records import Ensemble, Observations, WeatherModel, pick, positions
 
 MARGIN = 16  # steps on either side of the period that inform it

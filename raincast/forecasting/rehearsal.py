@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from raincast.forecasting.dynamics import Dynamics
+from raincast.field.dynamics import Dynamics
+from raincast.field.members import follow, outlook
+from raincast.field.regressors import InputsAsOf
 from raincast.forecasting.fitted import Fitted
-from raincast.forecasting.members import follow, outlook
-from raincast.model.regressors import Knowledge
 from raincast.records import Array
 
 
-def rehearse(fitted: Fitted, training: Knowledge, steps: int) -> tuple[Array, Array]:
+def rehearse(fitted: Fitted, training: InputsAsOf, steps: int) -> tuple[Array, Array]:
     """The mean and standard deviation (issue, step, gauge) of W, issued at the end of each training step."""
     p, regressors, gauges = fitted.central, fitted.regressors, training.observations
     dynamics = Dynamics(fitted.structure, fitted.layout, p, np.empty((0, 2)))

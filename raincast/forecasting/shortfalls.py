@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from raincast.field.regressors import InputsAsOf
 from raincast.forecasting.coverage import Coverage
 from raincast.forecasting.fitted import Fitted
-from raincast.model.regressors import Knowledge
 from raincast.records import iso, some
 
 
-def shortfalls(fitted: Fitted, coverage: Coverage, known: Knowledge) -> tuple[str, ...]:
+def shortfalls(fitted: Fitted, coverage: Coverage, known: InputsAsOf) -> tuple[str, ...]:
     """`known` runs from before the issue time, which is the last of its `by`, to the end of the horizon."""
     now = int(np.searchsorted(known.observations.times, known.by[-1]))
     return (*changes(fitted, coverage), *_silence(coverage, known, now), *_weather(fitted, known, now))
@@ -25,7 +25,7 @@ def changes(fitted: Fitted, coverage: Coverage) -> Iterator[str]:
         yield f"Gone from the station list since the fit: {some(gone)}."
 
 
-def _silence(coverage: Coverage, known: Knowledge, now: int) -> Iterator[str]:
+def _silence(coverage: Coverage, known: InputsAsOf, now: int) -> Iterator[str]:
     gauges = known.observations.at(coverage.known)
     silent = [name for name, value in zip(gauges.ids, gauges.rain[now], strict=True) if np.isnan(value)]
     if len(silent) == len(gauges.ids):
@@ -34,7 +34,7 @@ def _silence(coverage: Coverage, known: Knowledge, now: int) -> Iterator[str]:
         yield f"No reading for the last step from {len(silent)} of {len(gauges.ids)} gauges: {some(silent)}."
 
 
-def _weather(fitted: Fitted, known: Knowledge, now: int) -> Iterator[str]:
+def _weather(fitted: Fitted, known: InputsAsOf, now: int) -> Iterator[str]:
     regressors, steps = fitted.regressors, len(known.by) - now - 1
     if regressors.wind != "none":
         blank = np.isnan(known.wind(regressors.wind)[:, 0])

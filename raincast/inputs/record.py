@@ -9,16 +9,15 @@ import numpy as np
 from raincast.config.data import Data, Source
 from raincast.config.fields import spell_duration
 from raincast.errors import InputError
-from raincast.inputs.amounts import NOISE
 from raincast.inputs.assembly import Assembly, Files
 from raincast.inputs.files import AbsentError, NoTableError
 from raincast.inputs.matching import Matcher
 from raincast.inputs.ranges import impossible_amounts
 from raincast.inputs.rows import Rows
-from raincast.inputs.screening import Flag, impossible
+from raincast.inputs.screening import Flag
 from raincast.inputs.sources import read_source
-from raincast.inputs.steps import forecasts_on_steps, observations_on_steps
-from raincast.records import Array, Observations, Places, WeatherModel, iso, some
+from raincast.inputs.steps import observations_on_steps
+from raincast.records import Array, Observations, Places, iso, some
 
 Notes = dict[str, tuple[str, ...]]  # by file: how it was understood
 
@@ -30,13 +29,6 @@ class Record:
     observations: Observations
     flawed: Array  # (time, station) steps that hold an impossible reading
     flags: tuple[Flag, ...]
-    findings: tuple[str, ...]
-    notes: Notes
-
-
-@dataclass(frozen=True)
-class Forecasts:
-    model: WeatherModel | None
     findings: tuple[str, ...]
     notes: Notes
 
@@ -68,30 +60,6 @@ def read_record(
     return Record(observations, flawed, flags, tuple(findings), _notes(files, assembly, rows))
 
 
-def read_forecasts(
-    data: Data, places: Places | None, until: np.datetime64 | None = None, *, tolerant: bool = False
-) -> Forecasts:
-    """The runs usable by `until`. When `tolerant`, a source that cannot be read is only a finding."""
-    findings: list[str] = []
-    try:
-        files = _read(data.nwp or (), places, findings, forecasts=True, tolerant=tolerant)
-    except InputError as error:
-        if not tolerant:
-            raise
-        return Forecasts(None, (f"The weather model is left out. {error}",), {})
-    step = round(data.step.total_seconds())
-    assembly = Assembly(_matcher(places, files), step, _seconds(until), True, findings=findings)
-    rows = assembly.rows(files)
-    if rows is None:
-        return Forecasts(None, tuple(findings), {})
-    model = forecasts_on_steps(_without_noise(rows, findings), step)
-    if len(gaps := np.diff(np.unique(model.times))) and (gaps > data.step).all():
-        findings.append(
-            f"data.nwp is coarser than the step of {spell_duration(data.step)}; steps between its times lack it."
-        )
-    return Forecasts(model, tuple(findings), _notes(files, assembly, rows))
-
-
 def _read(
     sources: Sequence[Source], targets: Places | None, findings: list[str], *, forecasts: bool, tolerant: bool
 ) -> Files:
@@ -120,21 +88,6 @@ def _matcher(places: Places | None, files: Files) -> Matcher:
 
 def _seconds(time: np.datetime64 | None) -> int | None:
     return None if time is None else int(time.astype("datetime64[s]").astype(np.int64))
-
-
-def _without_noise(rows: Rows, findings: list[str]) -> Rows:
-    """A weather model's slightly negative rain is dry."""
-    if "precipitation" not in rows.values:
-        return rows
-    rain = rows.values["precipitation"]
-    rain = np.where((rain < 0) & (rain >= -NOISE), 0, rain)
-    if (flawed := impossible(rain, rows.length)).any():
-        row = int(flawed.argmax())
-        findings.append(
-            f"{rows.place(row)} is forecast {rain[row]:g} mm. Such negative or impossible amounts ({flawed.sum():,}) "
-            "are left out. Check the source's `units` and `missing`."
-        )
-    return rows.with_rain(rain)
 
 
 def _without_steps(rows: Rows, observations: Observations, excluded: set[int]) -> list[Flag]:

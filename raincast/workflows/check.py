@@ -9,13 +9,14 @@ import pandas as pd
 
 from raincast.config.schema import Config
 from raincast.errors import InputError
+from raincast.inputs.loading import forecast_places, sentences
+from raincast.inputs.network import Network, load_network
 from raincast.inputs.places import read_places
-from raincast.inputs.record import Forecasts, read_forecasts, read_record
+from raincast.inputs.record import read_record
+from raincast.inputs.runs.reading import Forecasts, read_forecasts
 from raincast.inputs.screening import Flag, doubts, screen
-from raincast.outputs.tables import write_csv
 from raincast.records import ALWAYS, Array, Observations, iso, positions
-from raincast.workflows.loading import forecast_places, sentences
-from raincast.workflows.network import Network, load_network
+from raincast.storage.tables import write_csv
 
 
 @dataclass(frozen=True)

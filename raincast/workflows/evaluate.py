@@ -10,26 +10,26 @@ import pandas as pd
 
 from raincast.config import Config
 from raincast.errors import InputError
+from raincast.fitting.training import PRELOAD
 from raincast.forecasting.products import ascending
 from raincast.geometry.weights import area_weights
-from raincast.outputs.archives import load_arrays, save_arrays
-from raincast.outputs.hindcasts import Layout
-from raincast.outputs.tables import write_csv
+from raincast.inputs.loading import Inputs, load_inputs
 from raincast.records import Array, iso
 from raincast.runtime import memory
 from raincast.runtime.executors import open_executor
 from raincast.runtime.locks import exclusive
+from raincast.storage.archives import load_arrays, save_arrays
+from raincast.storage.hindcasts import HindcastAxes
+from raincast.storage.tables import write_csv
 from raincast.verification.bootstrap import assign_blocks
 from raincast.verification.cases import Cases
+from raincast.verification.fitting_many import Fits, Outcome
+from raincast.verification.hindcasting import Experiment
+from raincast.verification.schedule import plan
 from raincast.verification.scores import neighbouring_pairs
 from raincast.verification.table import score_table
 from raincast.verification.tally import Scorer, Tally
 from raincast.version import VERSION
-from raincast.workflows.fitting_many import Fits, Outcome
-from raincast.workflows.hindcasting import Experiment
-from raincast.workflows.loading import Inputs, load_inputs
-from raincast.workflows.schedule import plan
-from raincast.workflows.training import PRELOAD
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ def evaluate(
     verif: bool = False,
 ) -> EvaluationResult:
     """Score every model of `evaluate.models` beside the baselines, on the same cases."""
-    preload = (*PRELOAD, "raincast.workflows.hindcasting")
+    preload = (*PRELOAD, "raincast.verification.hindcasting")
     with exclusive(config.output, "evaluate"):
         with open_executor(jobs, scheduler, preload) as executor:
             inputs = load_inputs(config)
@@ -82,7 +82,7 @@ def _prepare(config: Config, inputs: Inputs, save_members: bool, verif: bool) ->
         notes.append("data.nwp has no `run` column, so it counts as known in advance, which flatters the scores.")
     pairs = neighbouring_pairs(network.stations.xy, steps)
     experiment = Experiment(
-        layout=Layout(config, issue_times, network.stations, network.sites, tuple(network.areas)),
+        layout=HindcastAxes(config, issue_times, network.stations, network.sites, tuple(network.areas)),
         windows=windows,
         blocks=assign_blocks(issue_times, steps * inputs.observations.step),
         cases=cases,
@@ -112,7 +112,7 @@ def _common_cases(cases: Cases, issue_times: Array) -> tuple[Cases, list[str]]:
     return cases, [gaps] if common < observed else []
 
 
-def _require_memory(layout: Layout, workers: int) -> None:
+def _require_memory(layout: HindcastAxes, workers: int) -> None:
     forecast, places = layout.config.forecast, len(layout.stations) + len(layout.sites) + len(layout.areas)
     memory.require(
         workers * forecast.members * (forecast.steps + 1) * places * BYTES_PER_MEMBER_VALUE,
@@ -174,7 +174,7 @@ def _lacking(tallies: dict[str, Tally], experiment: Experiment) -> list[str]:
 def _report(
     experiment: Experiment, inputs: Inputs, fitted: dict[str, Tally], notes: list[str], doubts: list[str]
 ) -> tuple[tuple[Path, ...], pd.DataFrame]:
-    from raincast.outputs.evaluation_page import EvaluationReport, write_evaluation_page
+    from raincast.reports.evaluation_page import EvaluationReport, write_evaluation_page
 
     layout, config, thresholds = experiment.layout, experiment.layout.config, experiment.scorer.thresholds
     tallies = fitted | {name: experiment.score_baseline(name) for name in experiment.cases.baselines}

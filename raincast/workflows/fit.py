@@ -10,17 +10,17 @@ import pandas as pd
 
 from raincast.config import Config
 from raincast.errors import InputError
-from raincast.outputs.fit_page import start_drawing, write_fit_page
-from raincast.outputs.posterior import Posterior, read_posterior, write_posterior
-from raincast.outputs.provenance import attributes
-from raincast.outputs.tables import write_csv
+from raincast.field.sampling.summary import ParameterSummary, summarise
+from raincast.fitting import training
+from raincast.inputs.loading import load_inputs
+from raincast.reports.fit_page import start_drawing, write_fit_page
+from raincast.reports.fit_summary import describe, gather
 from raincast.runtime.executors import Executor, open_executor
 from raincast.runtime.locks import exclusive
 from raincast.runtime.threads import available_cores
-from raincast.sampling.summary import ParameterSummary, summarise
-from raincast.workflows import training
-from raincast.workflows.fit_reporting import describe, gather
-from raincast.workflows.loading import load_inputs
+from raincast.storage.posterior import Posterior, read_posterior, write_posterior
+from raincast.storage.provenance import attributes
+from raincast.storage.tables import write_csv
 
 log = logging.getLogger(__name__)
 

@@ -11,11 +11,11 @@ import pandas as pd
 from raincast.config import Config
 from raincast.config.fields import parse_time, spell_duration
 from raincast.errors import InputError, StaleError
-from raincast.outputs.forecast_files import write_forecast
+from raincast.fitting.issuing import aligned, forecaster, open_posterior
+from raincast.inputs.loading import load_inputs
 from raincast.records import Observations, iso
 from raincast.runtime.locks import exclusive
-from raincast.workflows.issuing import aligned, forecaster, open_posterior
-from raincast.workflows.loading import load_inputs
+from raincast.storage.forecast_files import write_forecast
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ def forecast(
 ) -> ForecastResult:
     """Forecast from `issue_time` (default: the end of the last step observed). `report` adds the HTML page."""
     step = np.timedelta64(config.data.step, "s")
-    asked = None if issue_time is None else aligned(np.datetime64(parse_time(issue_time), "s"), step, "--issue-time")
+    asked = None if issue_time is None else aligned(np.datetime64(parse_time(issue_time), "s"), config, "--issue-time")
     with exclusive(config.output, "forecast"):
         stored = open_posterior(config, posterior)
         inputs = load_inputs(config, stored.projection, until=asked, tolerant=True)

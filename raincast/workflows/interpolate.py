@@ -9,14 +9,14 @@ import numpy as np
 from raincast.config import Config
 from raincast.config.fields import parse_time
 from raincast.errors import InputError
+from raincast.fitting.issuing import coverage_of, open_posterior
 from raincast.forecasting import interpolation
-from raincast.outputs.forecast_files import write_interpolation
+from raincast.inputs.loading import load_inputs
 from raincast.records import iso, on_step
 from raincast.runtime.locks import exclusive
 from raincast.runtime.progress import progress
 from raincast.runtime.threads import one_blas_thread
-from raincast.workflows.issuing import coverage_of, open_posterior
-from raincast.workflows.loading import load_inputs
+from raincast.storage.forecast_files import write_interpolation
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ def interpolate(
 ) -> tuple[Path, ...]:
     """Estimate the steps in (start, end], from the observations around them. Returns the files written."""
     step, members = np.timedelta64(config.data.step, "s"), config.forecast.members
-    first, last = (on_step(parse_time(time), step) for time in (start, end))
+    first, last = (on_step(parse_time(time), step, config.data.offset) for time in (start, end))
     if last <= first:
         raise InputError(f"No step ends after --start, {start}, and by --end, {end}. Give a later --end.")
     with exclusive(config.output, "interpolate"), one_blas_thread():

@@ -7,22 +7,22 @@ import numpy as np
 
 from raincast.config import Config
 from raincast.errors import InputError
+from raincast.field import simulation, weather
+from raincast.field.kernel import spectral_radius
+from raincast.field.parameters import Parameters, names
+from raincast.field.regressors import WIND, InputsAsOf, Regressors, expand, varying_columns
+from raincast.field.structure import Nodes, Structure
+from raincast.fitting.covariates import regressors_of
+from raincast.fitting.issuing import open_posterior
+from raincast.fitting.presets import convolves, priors_of, structure_of
+from raincast.inputs.loading import load_inputs
+from raincast.inputs.network import load_network
 from raincast.limits import MAX_SIMULATED_STEPS
-from raincast.model import simulation, weather
-from raincast.model.kernel import spectral_radius
-from raincast.model.parameters import Parameters, names
-from raincast.model.regressors import WIND, Knowledge, Regressors, expand, varying_columns
-from raincast.model.structure import Layout, Structure
-from raincast.outputs.simulation import write_simulation
 from raincast.records import ALWAYS, Array, Observations, Places, WeatherModel, join, on_step
 from raincast.runtime import memory
 from raincast.runtime.locks import exclusive
 from raincast.runtime.threads import one_blas_thread
-from raincast.workflows.covariates import regressors_of
-from raincast.workflows.issuing import open_posterior
-from raincast.workflows.loading import load_inputs
-from raincast.workflows.network import load_network
-from raincast.workflows.presets import convolves, priors_of, structure_of
+from raincast.storage.simulation import write_simulation
 
 DAY = np.timedelta64(1, "D")
 
@@ -32,10 +32,10 @@ class _World:
     """A model and the weather that drives it."""
 
     structure: Structure
-    layout: Layout
+    layout: Nodes
     parameters: Parameters
     regressors: Regressors
-    known: Knowledge
+    known: InputsAsOf
 
     def run(self, rng: np.random.Generator) -> simulation.Simulation:
         design, winds = self.regressors.design(self.known), self.regressors.winds(self.known)
@@ -64,7 +64,9 @@ def simulate(config: Config, *, posterior: Path | None = None, steps: int | None
     folder, rng = config.output / "simulated", np.random.default_rng(config.sampler.seed)
     _protect_inputs(config, folder)
     # The weather goes on for one horizon more than the gauges, so that the result can be forecast from.
-    times = on_step(config.simulate.start, step) + step * np.arange(1, steps + config.forecast.steps + 1)
+    times = on_step(config.simulate.start, step, config.data.offset) + step * np.arange(
+        1, steps + config.forecast.steps + 1
+    )
     with exclusive(config.output, "simulate"), one_blas_thread():
         given = bool(config.simulate.parameters) and posterior is None
         world = _invented(config, times, rng) if given else _fitted(config, posterior, times)
@@ -84,13 +86,15 @@ def _protect_inputs(config: Config, folder: Path) -> None:
             raise InputError(f"{source.path} is an input, and simulate would replace it. Choose another --output.")
 
 
-def _knowledge(columns: dict[str, Array], nodes: Places, gauges: int, times: Array, step: np.timedelta64) -> Knowledge:
+def _knowledge(columns: dict[str, Array], nodes: Places, gauges: int, times: Array, step: np.timedelta64) -> InputsAsOf:
     """`columns` (time, node) as a weather model without runs, or as observed."""
     forecast = {name[4:]: values[:, :gauges] for name, values in columns.items() if name.startswith("nwp.")}
     observed = {name: values[:, :gauges] for name, values in columns.items() if not name.startswith("nwp.")}
     ids = nodes.ids[:gauges]
     nwp = WeatherModel(ids, times, np.full(len(times), ALWAYS), forecast) if forecast else None
-    return Knowledge(Observations(ids, times, step, np.full((len(times), gauges), np.nan), observed), nwp, nodes, times)
+    return InputsAsOf(
+        Observations(ids, times, step, np.full((len(times), gauges), np.nan), observed), nwp, nodes, times
+    )
 
 
 def _wind_columns(origin: str) -> list[str]:
@@ -109,7 +113,7 @@ def _invented(config: Config, times: Array, rng: np.random.Generator) -> _World:
     )
     columns = [*varying_columns(expand(model.covariates or []), nodes), *_wind_columns(model.wind or "none")]
     _require_memory(len(times), len(nodes), len(columns))
-    layout = Layout(nodes.xy, network.cells.areas)
+    layout = Nodes(nodes.xy, network.cells.areas)
     known = _knowledge(
         weather.invent(columns, layout, len(times), step, rng), nodes, len(network.stations), times, step
     )
@@ -138,7 +142,7 @@ def _fitted(config: Config, path: Path | None, times: Array) -> _World:
     if varying or winds:
         inputs = load_inputs(config, posterior.projection, until=posterior.end)
         gauges = inputs.observations.between(posterior.start, posterior.end).at(fitted.gauge_ids)
-        real = Knowledge(gauges, inputs.nwp, fitted.nodes, gauges.times - step)
+        real = InputsAsOf(gauges, inputs.nwp, fitted.nodes, gauges.times - step)
         columns = {name: real.column(name) for name in dict.fromkeys([*varying, *winds])}
         if absent := [name for name, values in columns.items() if np.isnan(values).all()]:
             raise InputError(

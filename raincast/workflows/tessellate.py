@@ -10,13 +10,13 @@ import pandas as pd
 from raincast.config.schema import Config
 from raincast.geometry.voronoi import distinct
 from raincast.geometry.weights import area_weights
-from raincast.outputs.cells import cell_table, weight_table, write_geojson
-from raincast.outputs.maps import network_figure
-from raincast.outputs.tables import write_csv
+from raincast.inputs.network import load_network
 from raincast.records import Places
+from raincast.reports.maps import network_figure
 from raincast.runtime.files import replacing
 from raincast.runtime.locks import exclusive
-from raincast.workflows.network import load_network
+from raincast.storage.cells import cell_table, weight_table, write_geojson
+from raincast.storage.tables import write_csv
 
 log = logging.getLogger(__name__)
 

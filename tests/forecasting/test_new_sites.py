@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from raincast.forecasting.dynamics import Dynamics
-from raincast.forecasting.members import Streams, follow, outlook, scenarios
-from raincast.model.kernel import transport, weights
-from tests.model.problems import make
+from raincast.field.dynamics import Dynamics
+from raincast.field.kernel import transport, weights
+from raincast.field.members import Streams, follow, outlook, scenarios
+from tests.field.problems import make
 
 NODES, PLACES, STEPS, AHEAD = 3, 6, 30, 3  # after so many steps the first field is forgotten
 SITES = np.array([[60.0, 50.0], [70.0, 45.0]])

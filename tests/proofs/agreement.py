@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raincast.model.parameters import names
-from raincast.model.structure import Problem
+from raincast.field.parameters import names
+from raincast.field.sampling.convergence import bulk_ess
+from raincast.field.sampling.legs import Leg
+from raincast.field.structure import Problem
 from raincast.records import Array
-from raincast.sampling.convergence import bulk_ess
-from raincast.sampling.legs import Leg
 
 LIMIT = 4.0
 

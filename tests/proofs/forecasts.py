@@ -8,18 +8,18 @@ import numpy as np
 import shapely
 from scipy.special import chdtri, eval_sh_legendre, ndtr
 
+from raincast.field.conditional import sample_fields
+from raincast.field.dynamics import Dynamics
+from raincast.field.kernel import spectral_radius
+from raincast.field.members import follow
+from raincast.field.parameters import Parameters
+from raincast.field.regressors import Regressors
+from raincast.field.simulation import gauge_rain, simulate
+from raincast.field.structure import Nodes, Panel, Structure
 from raincast.forecasting import forecaster
 from raincast.forecasting.coverage import cover
-from raincast.forecasting.dynamics import Dynamics
-from raincast.forecasting.exact import sample_fields
 from raincast.forecasting.fitted import Fitted
-from raincast.forecasting.members import follow
 from raincast.geometry.weights import area_weights
-from raincast.model.kernel import spectral_radius
-from raincast.model.parameters import Parameters
-from raincast.model.regressors import Regressors
-from raincast.model.simulation import gauge_rain, simulate
-from raincast.model.structure import Layout, Panel, Structure
 from raincast.records import ALWAYS, Array, Observations, Places, WeatherModel
 from raincast.verification.scores import randomised_rank
 
@@ -59,7 +59,7 @@ def truth(model: str, gauges: Places) -> tuple[Structure, Parameters]:
     """The paper's phi would explode on some networks, so it is set for a spectral radius of 0.85."""
     structure, p = TRUTHS[model]
     if model == "convar":
-        radius = spectral_radius(structure, Layout(gauges.xy, cell_areas(gauges.xy)), p, np.zeros(2))
+        radius = spectral_radius(structure, Nodes(gauges.xy, cell_areas(gauges.xy)), p, np.zeros(2))
         p = p._replace(phi=0.85 * p.phi / radius)
     return structure, p
 
@@ -81,7 +81,7 @@ def ranks(model: str, gauges: int, issues: int, seed: int = 0, **errors: float) 
     fitted = fitted_at(structure, p._replace(**errors), stations)
     coverage = cover(fitted, stations, left_out, AREAS, area_points=3)
     xy, steps = coverage.places.xy, WEEK + 2 * HORIZON * issues
-    layout = Layout(xy, np.pad(cell_areas(xy[: gauges + 3]), (0, len(xy) - gauges - 3)))
+    layout = Nodes(xy, np.pad(cell_areas(xy[: gauges + 3]), (0, len(xy) - gauges - 3)))
     design, wind = weather(steps, len(xy), rng)
     rain = gauge_rain(simulate(structure, layout, p, design, wind, rng).latent, p.lam, structure.threshold, STEP)
     observations, nwp = _records(stations.ids, rain[:, :gauges], design, wind, rng)

@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from raincast.model.covariance import innovation_covariance
-from raincast.model.kernel import propagator
-from raincast.model.parameters import Parameters, names
-from raincast.model.priors import Prior, Priors, gamma, log_flat, normal
-from raincast.model.simulation import simulate, to_rain
-from raincast.model.structure import Problem
+from raincast.field.covariance import innovation_covariance
+from raincast.field.kernel import propagator
+from raincast.field.parameters import Parameters, names
+from raincast.field.priors import Prior, Priors, gamma, log_flat, normal
+from raincast.field.simulation import simulate, to_rain
+from raincast.field.structure import Problem
 from raincast.records import Array
-from tests.model import problems
+from tests.field import problems
 
 LIMIT = 4.2  # a right sampler exceeds this in one of 40 statistics once in a thousand runs
 

@@ -7,17 +7,17 @@ from unittest.mock import patch
 
 import numpy as np
 
-from raincast.model.fast import density
-from raincast.model.parameters import Parameters
-from raincast.model.priors import Prior, constrain
-from raincast.model.simulation import draw_scales
-from raincast.model.structure import Problem
-from raincast.sampling.gibbs import metropolis
-from raincast.sampling.gibbs.chain import Chain, state_at
-from raincast.sampling.hmc import tuning
-from raincast.sampling.hmc.leap import Leaper
-from raincast.sampling.hmc.transport import Guide, Transport
-from raincast.sampling.hmc.walker import Walker
+from raincast.field.fast import density
+from raincast.field.parameters import Parameters
+from raincast.field.priors import Prior, constrain
+from raincast.field.sampling.gibbs import metropolis
+from raincast.field.sampling.gibbs.chain import Chain, state_at
+from raincast.field.sampling.hmc import tuning
+from raincast.field.sampling.hmc.leap import Leaper
+from raincast.field.sampling.hmc.transport import Guide, Transport
+from raincast.field.sampling.hmc.walker import Walker
+from raincast.field.simulation import draw_scales
+from raincast.field.structure import Problem
 from tests.proofs.joint import MODELS, Point, Transition, draw_parameters
 
 

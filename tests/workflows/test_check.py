@@ -5,8 +5,8 @@ import pytest
 
 from raincast.config import Config
 from raincast.errors import InputError
+from raincast.inputs.loading import load_inputs
 from raincast.workflows.check import check
-from raincast.workflows.loading import load_inputs
 from tests.gauge_files import NAN, at, hourly, same, table, written
 
 ROWS = hourly([1, 2, 3, 0, 0, 0, 1, None, 1], "01") + hourly([-1, 2, 2, 900, 0, 0, 0, 0, 1], "02") + hourly([1], "09")

@@ -11,7 +11,7 @@ import xarray as xr
 
 from raincast.config import load_config
 from raincast.errors import InputError
-from raincast.workflows import hindcasting
+from raincast.verification import hindcasting
 from raincast.workflows.evaluate import evaluate
 from raincast.workflows.forecast import forecast
 
@@ -47,7 +47,7 @@ def done(small_config, tmp_path_factory):
 
 @pytest.fixture
 def no_page(monkeypatch):
-    monkeypatch.setattr("raincast.outputs.evaluation_page.write_evaluation_page", lambda *arguments: ())
+    monkeypatch.setattr("raincast.reports.evaluation_page.write_evaluation_page", lambda *arguments: ())
 
 
 def test_the_scores_are_those_of_the_saved_members_against_the_gauges(done, small_config):

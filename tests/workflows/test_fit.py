@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import raincast
-from raincast.model.priors import Prior
-from raincast.outputs.posterior import read_posterior
-from raincast.workflows import training
-from raincast.workflows.loading import load_inputs
+from raincast.field.priors import Prior
+from raincast.fitting import training
+from raincast.inputs.loading import load_inputs
+from raincast.storage.posterior import read_posterior
 
 COMMON = {"beta", "lambda", "tau2", "sigma2", "rho0"}
 AUTO = {"gain", "memory", "rho1", "drift_x", "drift_y"}

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import raincast
-from raincast.workflows.loading import load_inputs
+from raincast.inputs.loading import load_inputs
 from tests.processes import ROOT
 
 SAR = "{beta: [-0.5], lambda: 2, tau2: 0.25, sigma2: 0.48, rho0: 50, phi: 0.6}"

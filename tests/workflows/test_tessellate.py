@@ -8,7 +8,7 @@ from matplotlib.image import imread
 from raincast.config import load_config
 from raincast.inputs.coordinates import shapes
 from raincast.inputs.geojson import read_outlines
-from raincast.workflows.network import load_network
+from raincast.inputs.network import load_network
 from raincast.workflows.tessellate import tessellate
 from tests.outlines import box, feature, polygon
 

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from raincast.config import load_config
-from raincast.workflows.loading import load_inputs
+from raincast.inputs.loading import load_inputs
 from tests.inputs.netcdf.writing import HOUR, HOURS, MM, START, write
 
 GAUGES = {

@@ -1,0 +1,1 @@
+"""What is wet together: the paper's latent field, its priors, filter and samplers."""

@@ -1,0 +1,58 @@
+"""The inverse of the innovations' correlation V, as a function of rho0."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from raincast.field.covariance import correlation
+from raincast.field.structure import Nodes, Structure
+from raincast.records import Array
+
+KEPT_BYTES = 2**26
+
+
+def _invert(matrix: Array) -> tuple[Array, float]:
+    root, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+    if failed:
+        raise FloatingPointError("the correlation is singular")
+    log_det = 2 * np.log(root.diagonal()).sum()
+    inverse = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+    return inverse.T @ inverse, log_det
+
+
+class Precision:
+    """`exact` serves the density. The gradient only steers, so it makes do with a cubic spline in log rho0."""
+
+    def __init__(self, structure: Structure, layout: Nodes) -> None:
+        self.structure, self.layout = structure, layout
+        self.spacing = 0.04 / structure.smoothness  # for an error near 1e-7
+        self.piece = lru_cache(max(KEPT_BYTES // (16 * len(layout) ** 2), 3))(self._piece)
+        self.out = np.empty((2, len(layout), len(layout)), np.float32)
+
+    def exact(self, rho0: float) -> tuple[Array, float]:
+        """The inverse of V, and log det V."""
+        return _invert(correlation(self.structure, self.layout, rho0)[0])
+
+    def _knot(self, index: int) -> tuple[Array, Array]:
+        """The flat inverse with log det V at its end, and their derivatives per knot."""
+        matrix, slope = correlation(self.structure, self.layout, math.exp(index * self.spacing))
+        inverse, log_det = _invert(matrix)
+        return np.append(inverse, log_det), self.spacing * np.append(
+            -inverse @ slope @ inverse, np.vdot(inverse, slope)
+        )
+
+    def _piece(self, index: int) -> tuple[Array, list[float]]:
+        (a, da), (b, db) = self._knot(index), self._knot(index + 1)
+        powers = np.array([a, da, 3 * (b - a) - 2 * da - db, 2 * (a - b) + da + db])
+        entries = powers[:, :-1]
+        return np.where(np.abs(entries) > 1e-20, entries, 0).astype(np.float32), powers[:, -1].tolist()
+
+    def steering(self, rho0: float, sigma2: float) -> tuple[Array, Array, float]:
+        """The inverse of sigma2 V in float32, then its derivative and that of log det V with respect to log rho0."""
+        index, x = divmod(math.log(rho0) / self.spacing, 1)
+        (entries, (_, first, second, third)), a, b = self.piece(int(index)), 1 / sigma2, 1 / (sigma2 * self.spacing)
+        powers = np.array([[a, a * x, a * x * x, a * x**3], [0, b, 2 * b * x, 3 * b * x * x]], np.float32)
+        np.matmul(powers, entries, out=self.out.reshape(2, -1))
+        return self.out[0], self.out[1], (first + 2 * second * x + 3 * third * x * x) / self.spacing

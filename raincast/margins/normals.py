@@ -1,0 +1,53 @@
+"""What was usual in the training period. Predictors are departures from it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from raincast.margins.spatial import known_mean
+from raincast.records import Array
+
+DAY = np.timedelta64(24, "h")
+
+
+def daily_waves(times: Array) -> Array:
+    """The daily and half-daily harmonics (time, 4)."""
+    angle = 2 * np.pi * ((times - times.astype("datetime64[D]")) / DAY)[:, None] * [1, 2]
+    return np.hstack([np.sin(angle), np.cos(angle)])
+
+
+@dataclass(frozen=True)
+class Normal:
+    """A weather column's level at each gauge, and the network's daily cycle (such as the pressure's tide)."""
+
+    level: Array  # (gauge,) NaN without a sensor
+    cycle: Array  # (4,)
+
+    @classmethod
+    def of(cls, values: Array, times: Array) -> Self:
+        """values: (time, gauge)."""
+        shared = known_mean(values - known_mean(values, 0), 1)
+        # Measured against the others, so that a gauge with a short record does not inherit that spell's weather.
+        level = known_mean(values - shared[:, None], 0)
+        # Changes hold the cycle with far less of the slow weather than levels do.
+        change, waves = np.diff(shared), np.diff(daily_waves(times), axis=0)
+        known = np.isfinite(change)
+        waves, change = waves[known], change[known]
+        return cls(level, np.linalg.solve(waves.T @ waves + 1e-6 * np.eye(4), waves.T @ change))
+
+    def departure(self, values: Array, times: Array) -> Array:
+        return values - self.level - (daily_waves(times) @ self.cycle)[:, None]
+
+
+def relative_wetness(rain: Array, expected: Array, doubt: float) -> Array:
+    """Each gauge's sum of `rain` over that of `expected` (time, gauge), as a share of the network's ratio.
+
+    Both sums start with `doubt` average steps, which draws short and dry records towards 1.
+    """
+    known = np.isfinite(rain) & np.isfinite(expected)
+    sums = [np.where(known, values, 0.0).sum(0) for values in (rain, expected)]
+    if not (sums[0].any() and sums[1].any()):
+        return np.ones(rain.shape[1])
+    seen, due = (total * known.sum() / total.sum() + doubt for total in sums)
+    return seen / due

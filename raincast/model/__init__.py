@@ -1,1 +1,0 @@
-"""The model, defined once for fitting, forecasting and simulating."""

@@ -1,1 +1,0 @@
-"""NetCDF, CSV, plots and pages."""

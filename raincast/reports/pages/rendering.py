@@ -1,0 +1,50 @@
+"""Filling a page's template. Every value is escaped."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from raincast.reports.pages.plots import Plot
+from raincast.runtime.files import replacing
+from raincast.version import VERSION
+
+UNKNOWN = "\N{EN DASH}"
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number to about this many significant digits."""
+    if not math.isfinite(value):
+        return UNKNOWN
+    if value and not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0}f}"
+
+
+def percent(share: float) -> str:
+    """A probability from a finite ensemble, which is never shown as certain."""
+    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
+
+
+def p_value(value: float) -> str:
+    return UNKNOWN if math.isnan(value) else "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+
+
+def clock(time: np.datetime64, pattern: str = "%d %b %Y %H:%M UTC") -> str:
+    return str(time.astype("datetime64[s]").item().strftime(pattern)).lstrip("0")
+
+
+def write_page(template: str, path: Path, plots: Mapping[str, Plot], **values: Any) -> tuple[Path, ...]:
+    """Write the page, and each plot as plots/<page>-<plot>.png. Returns the page first."""
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters.update(figure=figure, percent=percent, p_value=p_value, clock=clock)
+    page = environment.get_template(f"{template}.html").render(values, plots=plots, stem=path.stem, version=VERSION)
+    contents = {path.parent / "plots" / f"{path.stem}-{name}.png": plot.png for name, plot in plots.items()}
+    for target, content in (contents | {path: page.encode(errors="replace")}).items():
+        with replacing(target) as temporary:
+            temporary.write_bytes(content)
+    return path, *contents

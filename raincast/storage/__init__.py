@@ -1,0 +1,1 @@
+"""The files that raincast writes and reads back, in every format it has had."""
