@@ -38,6 +38,15 @@ class Period(Section):
 class Train(Period):
     start: Time | None = Field(None, description="Default: the start of the data.")
     end: Time | None = Field(None, description="Default: the end of the data.")
+    last: Duration | None = Field(None, description="Instead of `start`: the period's length, such as `90d` or `3y`.")
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Self:
+        if self.last is not None and self.start is not None:
+            raise wrong_at(("last",), "train.start says where training starts too; keep one of them")
+        if self.last is not None and not self.last:
+            raise wrong_at(("last",), "give a length above zero, such as 90d or 3y")
+        return self
 
 
 class Evaluate(Period):

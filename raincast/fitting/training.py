@@ -46,6 +46,9 @@ class Job:
     problem: Problem
     projection: str | None
 
+    def require_forecastable(self) -> None:
+        require_forecastable(self.regressors.terms, self.training.places)
+
     @property
     def fingerprint(self) -> str:
         """A digest of all that the posterior depends on."""
@@ -77,6 +80,8 @@ def training_period(config: Config, observations: Observations) -> tuple[np.date
     first, last = reported[0] - step, reported[-1]
     start = max(first, on_step(config.train.start, step, config.data.offset)) if config.train.start else first
     end = min(last, on_step(config.train.end, step, config.data.offset)) if config.train.end else last
+    if config.train.last:
+        start = max(first, on_step(end - np.timedelta64(config.train.last, "s"), step, config.data.offset))
     if end <= start:
         raise InputError(
             f"train: the period holds no observations, which run from {iso(first)} to {iso(last)}. "

@@ -55,3 +55,8 @@ class Fitted:
     def memory(self) -> int:
         """Steps after which the field has all but forgotten its state."""
         return int(np.clip(3 / -math.log(np.clip(self.spectral_radius, 0.1, 0.99)), 16, 56))
+
+    @property
+    def lookback(self) -> int:
+        """The steps of observations that a forecast reads."""
+        return max(self.memory, self.calibration.lookback if self.calibration else 0)
