@@ -1,0 +1,1 @@
+"""A weather model's runs, from their files to the steps."""
