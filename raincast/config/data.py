@@ -42,7 +42,7 @@ class Source(Section):
     only: Codes = Field([], description="Lists of places only: the ids to keep. Default: all.")
     delay: Duration = Field(timedelta(0), description="`nwp` only: how long after its nominal time a run is usable.")
     level: float | None = Field(None, gt=0, le=1100, description="NetCDF only: the wind's pressure level in hPa.")
-    member: str | None = Field(None, description="NetCDF only: one ensemble member. Default: the members' mean.")
+    member: str | None = Field(None, description="`nwp` only: one ensemble member. Default: all of them.")
 
     @field_validator("timezone")
     @classmethod
@@ -79,7 +79,7 @@ Sources = Annotated[list[Source], BeforeValidator(_sources), Field(min_length=1)
 
 class Data(Section):
     stations: Sources | None = Field(None, description="The gauges: `station`, then `lon`,`lat` or `x`,`y` (km).")
-    observations: Sources = Field(description="What the gauges measured.")
+    observations: Sources = Field([], description="What the gauges measured. Only `fetch` and `check` run without.")
     nwp: Sources | None = Field(None, description="Weather-model forecasts: a table or a NetCDF grid.")
     areas: ConfigPath | None = Field(None, description="GeoJSON polygons for areal means.")
     crs: str | None = Field(None, description="The system of projected `x`,`y` coordinates, such as `EPSG:2056`.")

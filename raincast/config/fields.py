@@ -19,6 +19,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
+DAYS_A_YEAR = 365.25
 
 
 class Section(BaseModel):
@@ -58,10 +59,11 @@ def parse_duration(value: Any) -> timedelta:
         return value
     if value in (0, "0"):
         return timedelta(0)
-    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *(d|h|min|s)", str(value).strip().lower())
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *(y|d|h|min|s)", str(value).strip().lower())
     if not match:
         raise ValueError("write a duration with its unit, such as 90min, 3h or 30d")
-    seconds = round(float(match[1]) * SECONDS[match[2]])
+    count, unit = float(match[1]), match[2]
+    seconds = round(count * DAYS_A_YEAR) * SECONDS["d"] if unit == "y" else round(count * SECONDS[unit])
     if seconds > 36_500 * SECONDS["d"]:
         raise ValueError("the limit is 36500d")
     return timedelta(seconds=seconds)

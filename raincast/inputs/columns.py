@@ -22,6 +22,7 @@ SPELLINGS = {
     "zone": "timezone tz tzcd utcoffset",
     "run": "run runtime forecastreferencetime referencetime reftime inittime init issuetime basetime analysistime",
     "lead": "lead leadtime leadhours forecasthour forecastperiod",
+    "member": "member ensemblemember realization realisation perturbationnumber ensemble ens",
     "station": "station stationid stationsid idstation stationcode stationnumber stationno stationnr stationabbr "
     "stn stnid staid gauge gaugeid gage gageid raingauge site siteid sitecode siteno sitenumber locationid sensorid "
     "estacion stazione numposte climateid stasjon wmoid wmo id code sensor",

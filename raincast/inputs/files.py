@@ -18,10 +18,11 @@ from raincast.errors import InputError
 from raincast.runtime.memory import require
 
 NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+GRIB = re.compile(rb"(?s).{0,200}?GRIB...[\x01\x02]")  # a bulletin's heading may come first
+HEAD = 256  # bytes that tell a file's kind
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as plain xlsx or CSV",
-    b"GRIB": "a GRIB file. Convert it to NetCDF, for example with grib_to_netcdf",
     b"%PDF": "a PDF. Export the table as CSV",
     b"PAR1": "a Parquet file. Export the table as CSV",
     b"BZh9": "packed with bzip2. Unpack it, or use gzip or zip",
@@ -47,13 +48,17 @@ class Content:
 
     label: str  # as messages name it
     stem: str  # its name without folder and suffixes
-    data: bytes  # of a plain NetCDF file, only the first bytes
-    path: Path | None = None  # of a plain NetCDF file
+    data: bytes  # of a plain NetCDF or GRIB file, only the first bytes
+    path: Path | None = None  # of a plain NetCDF or GRIB file
     sheet: bool = False
 
     @property
     def is_netcdf(self) -> bool:
         return self.data.startswith(NETCDF)
+
+    @property
+    def is_grib(self) -> bool:
+        return bool(GRIB.match(self.data)) and not self.data.startswith((*NETCDF, GZIP, ZIP))
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:
@@ -87,9 +92,9 @@ def contents(path: Path, sheet: str | None = None) -> Iterator[Content]:
     """What a file holds, told by its first bytes and not by its name."""
     try:
         with path.open("rb") as file:
-            data = file.read(8)
-        if data.startswith(NETCDF):
-            yield Content(str(path), _stem(path.name), data, path)
+            head = Content(str(path), _stem(path.name), file.read(HEAD), path)
+        if head.is_netcdf or head.is_grib:
+            yield head
             return
         _within_size(path.stat().st_size, limits.MAX_TABLE_BYTES, f"{path} holds")
         data = path.read_bytes()

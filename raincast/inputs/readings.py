@@ -31,14 +31,17 @@ class Readings:
     lines: Array | None = None  # (row,) line numbers, for messages
     notes: tuple[str, ...] = ()  # how the file was understood, in short phrases, for `raincast check`
     named_after_file: bool = False  # the one id is only the file's name, such as rain_0042
+    members: Array | None = None  # (row,) an ensemble's labels, which mean the same in every file
 
     @classmethod
     def from_matrix(
         cls, origin: str, ids: Sequence[str], times: Array, values: Mapping[str, Array], **rest: Any
     ) -> Self:
-        """From (time, station) arrays. `runs`, if given, is one time or one per time."""
+        """From (time, station) arrays. `runs` and `members`, if given, are one for all or one per time."""
         if rest.get("runs") is not None:
             rest["runs"] = np.repeat(np.broadcast_to(rest["runs"], len(times)), len(ids)).astype("datetime64[s]")
+        if rest.get("members") is not None:
+            rest["members"] = np.repeat(np.broadcast_to(rest["members"], len(times)), len(ids))
         return cls(
             origin,
             tuple(ids),
@@ -57,6 +60,7 @@ class Readings:
             values={name: column[rows] for name, column in self.values.items()},
             runs=None if self.runs is None else self.runs[rows],
             lines=None if self.lines is None else self.lines[rows],
+            members=None if self.members is None else self.members[rows],
         )
 
     def where(self, row: int) -> str:

@@ -37,6 +37,8 @@ def read_record(
     data: Data, stations: Places | None, until: np.datetime64 | None = None, *, tolerant: bool = False
 ) -> Record:
     """The observations at the listed stations, or without a list at every id in the files."""
+    if not data.observations:
+        raise InputError("data.observations is missing. Name the files that hold what the gauges measured.")
     findings: list[str] = []
     files = _read(data.observations, None, findings, forecasts=False, tolerant=tolerant)
     matcher = _matcher(stations, files)

@@ -53,7 +53,7 @@ def read_source(
 
     def read(content: Content) -> Readings:
         if not content.is_netcdf:
-            return _as_stated(read_series(content, source, forecasts=forecasts), source)
+            return _as_stated(read_series(content, source, forecasts=forecasts, places=targets), source)
         from raincast.inputs.netcdf import read_netcdf
 
         with content.on_disk() as path:

@@ -106,7 +106,7 @@ def test_other_files_are_refused(load, content):
 
 def test_merged_aliases_are_copies(load):
     text = "data:\n  observations:\n  - &a {path: a.csv, units: {precipitation: in}}\n  - {<<: *a, path: b.csv}\n"
-    first, second = load(text, "data.observations.0.units.precipitation=mm").data.observations
+    first, second = load(text, "data.observations.0.units.precipitation=mm").data.step
     assert (first.units, second.units) == ({"precipitation": "mm"}, {"precipitation": "in"})
     assert second.path.name == "b.csv"
 
@@ -159,6 +159,6 @@ def test_any_value_gives_a_config_or_a_message(tmp_path_factory, key, value):
     path = tmp_path_factory.getbasetemp() / "any-value.yaml"
     path.write_text(BASE)
     try:
-        assert load_config(path, [f"{key}={value}"]).data.observations
+        assert load_config(path, [f"{key}={value}"]).data.step
     except InputError as error:
         assert str(error).startswith((f"--set {key}=", str(path)))

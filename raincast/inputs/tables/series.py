@@ -10,6 +10,7 @@ from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.columns import CLOCKS, WEATHER, heading, key, trailing_unit
 from raincast.inputs.files import Content, NoTableError
+from raincast.inputs.matching import Matcher
 from raincast.inputs.readings import Readings
 from raincast.inputs.tables.cells import Texts
 from raincast.inputs.tables.clock import TIME_ROLES, read_times, time_columns
@@ -17,30 +18,32 @@ from raincast.inputs.tables.providers import identify
 from raincast.inputs.tables.roles import assign, listing
 from raincast.inputs.tables.table import Table
 from raincast.inputs.units import conversion, is_rate
-from raincast.records import Array
+from raincast.records import Array, Places
 
 log = logging.getLogger(__name__)
 
-LABELS = ("station", "name", "unit", "parameter")
+LABELS = ("station", "name", "unit", "parameter", "member")
 ROLES = (*TIME_ROLES, *LABELS, *WEATHER, "rain_rate", "value")
 DOUBTFUL = re.compile(r"(?i:inch|tenth|rate|intensi)|[a-z]In$")
 TITLED_UNIT = re.compile(r"(?i)\b(inch(es)?|tenths?|hundredths|mm ?/ ?h(r|our)?|0[.,]1 ?mm|1/10 ?mm)\b|[(\[]in[)\]]")
 
 
-def read_series(content: Content, source: Source, *, forecasts: bool) -> Readings:
-    """Read one table. Only `forecasts` have runs."""
+def read_series(content: Content, source: Source, *, forecasts: bool, places: Places | None = None) -> Readings:
+    """Read one table. Only `forecasts` have runs and members; `places` are those for which they are wanted."""
     table = Table.find(content, source, (*CLOCKS, "year"))
     table.provider = identify(table.header, table.layout.preamble)
     table.require_known_units(WEATHER)
-    wanted = [name for name in ROLES if forecasts or name not in ("run", "lead")]
+    wanted = [name for name in ROLES if forecasts or name not in ("run", "lead", "member")]
     table.roles = roles = assign(table.header, source.columns, table.provider, wanted, table.label)
     clock = time_columns(table)
     starts = "start" in roles and roles["start"][0] in clock
     roles["time"] = clock
     table.load({column for name in (*TIME_ROLES, *LABELS) for column in roles.get(name, ())}, clock[0])
     _keep_providers_rows(table)
+    _keep_chosen_member(table)
     _settle_rain_column(table)
-    readings = _wide(table, gauges) if (gauges := _gauge_columns(table)) else _long(table)
+    gauges = [] if forecasts and _lists_kinds_of_rain(table, places) else _gauge_columns(table)
+    readings = _wide(table, gauges) if gauges else _long(table)
     provider = table.provider
     return replace(
         readings,
@@ -61,6 +64,34 @@ def _keep_providers_rows(table: Table) -> None:
     if not len(table.cells.lines):
         raise NoTableError(f"{table.label} holds no routine hourly reports. Download the hourly data.")
     table.notes += ["routine hourly reports only"] if table.provider.rows else []
+
+
+def _keep_chosen_member(table: Table) -> None:
+    wanted = table.source.member
+    if wanted is None or "member" not in table.roles:
+        return
+    texts = table.cells.texts(table.roles["member"][0])
+    position = Matcher(texts.words).find(wanted)
+    if position < 0:
+        raise InputError(f"{table.label} has no member {wanted!r}. Set `member` to one of {listing(texts.words)}.")
+    table.cells = table.cells.take(texts.codes == position)
+
+
+def _members(table: Table) -> Array | None:
+    if "member" not in table.roles:
+        return None
+    texts = table.cells.texts(table.roles["member"][0])
+    return np.array(texts.words)[texts.codes]
+
+
+def _lists_kinds_of_rain(table: Table, places: Places | None) -> bool:
+    """Whether several rain columns are parts of a sum, such as rain and showers, and not one place each."""
+    columns = table.roles.get("precipitation", [])
+    if len(columns) < 2:
+        return False
+    if table.source.station or table.roles.keys() & {"station", "name"}:
+        return True
+    return places is not None and max(map(Matcher(places.ids, places.names).find, _titles(table, columns)[0])) < 0
 
 
 def _settle_rain_column(table: Table) -> None:
@@ -142,6 +173,7 @@ def _wide(table: Table, columns: list[int]) -> Readings:
         times,
         {"precipitation": rain},
         runs=runs,
+        members=_members(table),
         rain_kind="rate" if is_rate(units[0]) else "amount",
         lines=np.repeat(table.cells.lines, len(ids)),
     )
@@ -151,7 +183,7 @@ def _long(table: Table) -> Readings:
     stations = _stations(table)
     times, runs = _times(table, stations.codes)
     values, rate = {}, False
-    for name, (column, *_) in table.roles.items():
+    for name, (column, *others) in table.roles.items():
         if name in WEATHER or (name in table.source.columns and name not in ROLES):
             unit = table.unit(name, column)
             if name == "precipitation":
@@ -162,6 +194,9 @@ def _long(table: Table) -> Readings:
                 log.warning("%s: %s is left out, as its unit %r is unknown. State `units`.", table.label, name, unit)
                 continue
             values[name] = table.numbers(name, column, unit)
+            for other in others if name == "precipitation" else ():
+                values[name] = values[name] + table.numbers(name, other, table.unit(name, other) or unit)
+                table.notes.append(f"{table.header[other]!r} is added to the rain")
             table.notes.append(f"{name} from {table.header[column]!r}" + (f" in {unit}" if unit else ""))
     further = {} if table.provider.name else table.further_numbers()
     table.notes += [f"further columns {listing(list(further))}"] if further else []
@@ -174,6 +209,7 @@ def _long(table: Table) -> Readings:
         runs,
         rain_kind="rate" if rate else "amount",
         lines=table.cells.lines,
+        members=_members(table),
         named_after_file=not (table.source.station or table.roles.keys() & {"station", "name"}),
     )
 
@@ -198,6 +234,8 @@ def _stations(table: Table) -> Texts:
 def _times(table: Table, stations: Array) -> tuple[Array, Array | None]:
     """The rows' times, and their runs."""
     roles = table.roles
+    if "member" in roles:
+        stations = stations + table.cells.texts(roles["member"][0]).codes * (stations.max() + 1)
     if "run" not in roles:
         return read_times(table, roles["time"], stations), None
     runs = read_times(table, roles["run"], np.zeros_like(stations))

@@ -45,6 +45,8 @@ class Table:
 
     @classmethod
     def find(cls, content: Content, source: Source, anchors: Collection[str]) -> "Table":
+        if content.is_grib:
+            raise InputError(f"{content.label} is a GRIB file, which holds a weather model. Name it in data.nwp.")
         text, encoding = normalise(content.data, content.label, None if content.sheet else source.encoding)
         layout = find_layout(text, content.label, anchors, TIME_HEADERS | stated_names(source.columns))
         notes = [f"encoding {encoding}"] if encoding else []
