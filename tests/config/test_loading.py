@@ -106,7 +106,7 @@ def test_other_files_are_refused(load, content):
 
 def test_merged_aliases_are_copies(load):
     text = "data:\n  observations:\n  - &a {path: a.csv, units: {precipitation: in}}\n  - {<<: *a, path: b.csv}\n"
-    first, second = load(text, "data.observations.0.units.precipitation=mm").data.step
+    first, second = load(text, "data.observations.0.units.precipitation=mm").data.observations
     assert (first.units, second.units) == ({"precipitation": "mm"}, {"precipitation": "in"})
     assert second.path.name == "b.csv"
 
