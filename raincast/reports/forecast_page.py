@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from raincast.forecasting.products import Summary, spell, summarise
 from raincast.geometry.weights import area_weights
 from raincast.records import Array, Ensemble, Observations, Places
+from raincast.reports.clock import clock
 from raincast.reports.pages import MappedNetwork
 from raincast.reports.pages.cell_maps import Classes, cell_maps
 from raincast.reports.pages.plots import Key, Plot
-from raincast.reports.pages.rendering import clock, write_page
+from raincast.reports.pages.rendering import write_page
 from raincast.reports.pages.sheets import GREY, INK, Sheet, styled
 from raincast.verification.cases import with_areas
 

@@ -1,9 +1,5 @@
-"""The files of a forecast or an interpolation, and the copies named `forecast-latest`."""
+"""The files of a forecast or an interpolation."""
 
-import logging
-import shutil
-from contextlib import ExitStack
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -11,42 +7,30 @@ import pandas as pd
 
 from raincast.config import Config
 from raincast.forecasting.products import Products, derive, spell
-from raincast.records import Array, Ensemble, Observations, iso
-from raincast.reports.pages import MappedNetwork
-from raincast.runtime.files import replacing
-from raincast.storage.netcdf import reading
+from raincast.records import Array, Ensemble, iso
 from raincast.storage.provenance import attributes
 from raincast.storage.tables import write_csv
 from raincast.storage.timeseries import write_timeseries
 
-log = logging.getLogger(__name__)
-
 DATED = "forecast-%Y%m%dT%H%MZ"
-LATEST = "forecast-latest"
 DECIMALS = 4
 
 
-def write_forecast(
-    ensemble: Ensemble, config: Config, folder: Path, recent: Observations, network: MappedNetwork, report: bool = True
-) -> tuple[tuple[Path, ...], pd.DataFrame]:
-    """Write the NetCDF file, the table and the page. The caller holds the folder's forecast lock."""
-    stem = ensemble.issue_time.astype("datetime64[s]").item().strftime(DATED)
+def dated_stem(issue_time: np.datetime64) -> str:
+    """How the names of one forecast's files begin."""
+    return str(issue_time.astype("datetime64[s]").item().strftime(DATED))
+
+
+def write_forecast(ensemble: Ensemble, config: Config, folder: Path) -> tuple[tuple[Path, ...], pd.DataFrame]:
+    """Write the dated NetCDF file and table."""
+    stem = dated_stem(ensemble.issue_time)
     products = derive(ensemble, config.forecast.quantiles, config.forecast.thresholds)
     table = tabulate(ensemble, products)
-    files = [folder / f"{stem}.nc", folder / f"{stem}.csv"]
+    files = folder / f"{stem}.nc", folder / f"{stem}.csv"
     about = {"title": f"Rain forecast issued at {iso(ensemble.issue_time)}", **attributes(config)}
     write_timeseries(ensemble, products, about, files[0], forecast=True)
     write_csv(table, files[1])
-    if report:
-        from raincast.reports.forecast_page import write_forecast_page
-
-        files += write_forecast_page(ensemble, products.thresholds, recent, network, folder / f"{stem}.html")
-    newest = _latest_issue_time(folder)
-    if newest is None or ensemble.issue_time >= newest:
-        files += _copy_as_latest(files, stem, folder)
-    else:
-        log.info("%s.* stays the newer forecast of %s.", LATEST, iso(newest))
-    return tuple(files), table
+    return files, table
 
 
 def write_interpolation(ensemble: Ensemble, config: Config, folder: Path) -> tuple[Path, ...]:
@@ -82,26 +66,3 @@ def tabulate(ensemble: Ensemble, products: Products) -> pd.DataFrame:
     for i, amount in enumerate(products.thresholds):
         columns[f"p{spell(amount)}"] = column(places.probabilities[i], areas.probabilities[i])
     return pd.DataFrame(columns)
-
-
-def _latest_issue_time(folder: Path) -> np.datetime64 | None:
-    """When the latest forecast was issued. If its NetCDF file cannot tell, the dated files' names do."""
-    if not any(folder.glob(f"{LATEST}.*")):
-        return None
-    try:
-        with reading(folder / f"{LATEST}.nc") as dataset:
-            return np.datetime64(int(dataset["forecast_reference_time"][...]), "s")
-    except (OSError, RuntimeError, IndexError):
-        dated = folder.glob(f"forecast-{'[0-9]' * 8}T{'[0-9]' * 4}Z.nc")
-        return np.datetime64(datetime.strptime(max(dated).stem, DATED), "s")
-
-
-def _copy_as_latest(files: list[Path], stem: str, folder: Path) -> list[Path]:
-    """All copies are complete before the first is renamed. That is the NetCDF file, whose time guards the others."""
-    copies = [path.with_name(path.name.replace(stem, LATEST)) for path in files]
-    with ExitStack() as stack:
-        for source, copy in reversed(list(zip(files, copies, strict=True))):
-            shutil.copyfile(source, stack.enter_context(replacing(copy)))
-    for older in {*folder.glob(f"{LATEST}.html"), *folder.glob(f"plots/{LATEST}-*.png")} - set(copies):
-        older.unlink(missing_ok=True)
-    return copies

@@ -15,7 +15,8 @@ from raincast.fitting.issuing import aligned, forecaster, open_posterior
 from raincast.inputs.loading import load_inputs
 from raincast.records import Observations, iso
 from raincast.runtime.locks import exclusive
-from raincast.storage.forecast_files import write_forecast
+from raincast.storage.forecast_files import dated_stem, write_forecast
+from raincast.storage.latest import copy_as_latest
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,8 @@ def forecast(
     asked = None if issue_time is None else aligned(np.datetime64(parse_time(issue_time), "s"), config, "--issue-time")
     with exclusive(config.output, "forecast"):
         stored = open_posterior(config, posterior)
-        inputs = load_inputs(config, stored.projection, until=asked, tolerant=True)
+        lookback = max(stored.fitted.lookback, SHOWN) * step
+        inputs = load_inputs(config, stored.projection, until=asked, tolerant=True, lookback=lookback)
         newest = _newest(config, inputs.observations, asked)
         time = newest if asked is None else asked
         ensemble = forecaster(config, stored, inputs.network).issue(inputs.observations, inputs.nwp, time)
@@ -51,7 +53,13 @@ def forecast(
         if not stored.converged:  # `open_posterior` has warned; the files say it too
             ensemble = replace(ensemble, lacking=(*ensemble.lacking, "The posterior did not converge."))
         recent = inputs.observations.between(time - SHOWN * step, time)
-        files, table = write_forecast(ensemble, config, config.output, recent, inputs.network, report)
+        files, table = write_forecast(ensemble, config, config.output)
+        if report:
+            from raincast.reports.forecast_page import write_forecast_page
+
+            page = config.output / f"{dated_stem(time)}.html"
+            files += write_forecast_page(ensemble, sorted(config.forecast.thresholds), recent, inputs.network, page)
+        files += copy_as_latest(files, time, config.output)
     return ForecastResult(files, time.astype(datetime), config.forecast.members, ensemble.lacking, table)
 
 

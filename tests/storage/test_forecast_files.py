@@ -9,14 +9,15 @@ import pytest
 import xarray as xr
 
 from raincast.storage.forecast_files import write_forecast, write_interpolation
+from raincast.storage.latest import copy_as_latest
 from tests import ensembles
 from tests.ensembles import AWKWARD, ISSUE, STEP
 
 
-def write(folder, ensemble=None, report=False, **forecast):
+def write(folder, ensemble=None, **forecast):
     ensemble = ensemble or ensembles.ensemble()
-    config, network = ensembles.config(forecast=forecast), ensembles.network(ensemble.stations, ensemble.sites)
-    return write_forecast(ensemble, config, folder, ensembles.observations(), network, report)[0]
+    dated = write_forecast(ensemble, ensembles.config(forecast=forecast), folder)[0]
+    return dated + copy_as_latest(dated, ensemble.issue_time, folder)
 
 
 def latest_time(folder):

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from datetime import UTC, tzinfo
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 
+from raincast.reports.clock import clock
 from raincast.reports.pages.plots import Plot
 from raincast.runtime.files import replacing
 from raincast.version import VERSION
@@ -33,16 +35,19 @@ def p_value(value: float) -> str:
     return UNKNOWN if math.isnan(value) else "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 
 
-def clock(time: np.datetime64, pattern: str = "%d %b %Y %H:%M UTC") -> str:
-    return str(time.astype("datetime64[s]").item().strftime(pattern)).lstrip("0")
+def write_page(
+    template: str, path: Path, plots: Mapping[str, Plot], zone: tzinfo = UTC, **values: Any
+) -> tuple[Path, ...]:
+    """Write the page, and each plot as plots/<page>-<plot>.png. Returns the page first.
 
-
-def write_page(template: str, path: Path, plots: Mapping[str, Plot], **values: Any) -> tuple[Path, ...]:
-    """Write the page, and each plot as plots/<page>-<plot>.png. Returns the page first."""
+    The filter `clock` spells times in `zone`.
+    """
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters.update(figure=figure, percent=percent, p_value=p_value, clock=clock)
-    page = environment.get_template(f"{template}.html").render(values, plots=plots, stem=path.stem, version=VERSION)
+    environment.filters.update(figure=figure, percent=percent, p_value=p_value, clock=partial(clock, zone=zone))
+    page = environment.get_template(f"{template}.html").render(
+        values, plots=plots, zone=zone, stem=path.stem, version=VERSION
+    )
     contents = {path.parent / "plots" / f"{path.stem}-{name}.png": plot.png for name, plot in plots.items()}
     for target, content in (contents | {path: page.encode(errors="replace")}).items():
         with replacing(target) as temporary:
