@@ -10,9 +10,9 @@ import numpy as np
 import raincast
 from benchmarks import processes, rivals
 from raincast.field.sampling import gibbs
+from raincast.field.sampling.chunks import Chunk
 from raincast.field.sampling.convergence import bulk_ess
 from raincast.field.sampling.hmc.chain import Chain
-from raincast.field.sampling.legs import Leg
 from raincast.field.structure import Problem
 from raincast.fitting import training
 from raincast.inputs.loading import load_inputs
@@ -44,15 +44,15 @@ def compare(data: Path, work: Path) -> Iterator[str]:
     one = processes.raincast("fit", config, *output, "--jobs", "1")
     ess, problem = min(row["ess"] for row in one.result["parameters"]), _problem(config)
     yield f"Paper-sized fit: ESS {ess:.0f} in {one.cpu:.1f} CPU s, converged: {one.result['converged']}"
-    chain = Chain(problem, {}, Leg(1, 0, 0, 100, 100))
+    chain = Chain(problem, {}, Chunk(1, 0, 0, 100, 100))
     for iteration in range(100):
         chain.advance(iteration)
     walker, p = chain.walker, read_posterior(work / "paper/posterior.nc").fitted.central
-    state = gibbs.run(problem, {}, Leg(1, 0, 0, 5, 5))[0]
+    state = gibbs.run(problem, {}, Chunk(1, 0, 0, 5, 5))[0]
     costs = {
         "The paper's sampler in NumPy": GIBBS_ITERATIONS * rivals.numpy_iteration_seconds(problem, p),
         "sampler.method: gibbs": GIBBS_ITERATIONS
-        * _seconds(lambda: gibbs.run(problem, state, Leg(1, 0, 5, 35, 5)), 1)
+        * _seconds(lambda: gibbs.run(problem, state, Chunk(1, 0, 5, 35, 5)), 1)
         / 30,
         "sampler.method: auto, whole process": one.cpu / ess,
     }

@@ -6,8 +6,8 @@ import numpy as np
 
 from raincast.field.parameters import Parameters
 from raincast.field.priors import Priors
+from raincast.field.sampling.chunks import Chunk
 from raincast.field.sampling.hmc.chain import Chain
-from raincast.field.sampling.legs import Leg
 from raincast.field.structure import Nodes, Panel, Problem, Structure
 from raincast.records import Array
 
@@ -23,8 +23,8 @@ def sample_fields(
     structure: Structure, layout: Nodes, panel: Panel, p: Parameters, count: int, seed: int, stream: int = 0
 ) -> Fields:
     problem = Problem(structure, layout, panel, Priors.fixed_at(p))
-    chain, draws = Chain(problem, {}, Leg(seed, stream, 0, WARMUP + THINNING * count, WARMUP)), []
-    for iteration in range(chain.leg.last):
+    chain, draws = Chain(problem, {}, Chunk(seed, stream, 0, WARMUP + THINNING * count, WARMUP)), []
+    for iteration in range(chain.chunk.last):
         chain.advance(iteration)
         if iteration >= WARMUP and (iteration - WARMUP + 1) % THINNING == 0:
             draws.append(chain.walker.field())

@@ -1,5 +1,6 @@
 """Every parameter of every preset. A term that a model lacks rests at its neutral default."""
 
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -61,3 +62,16 @@ UNITS = {
 def names(terms: int) -> tuple[str, ...]:
     """The name of each entry of `Parameters.vector`, for a design with this many columns."""
     return (*SCALARS, *(f"beta[{k}]" for k in range(terms)))
+
+
+def by_name(draws: Array) -> dict[str, Array]:
+    """Vectors (..., entry) as an array (...) for each name in SCALARS, and "beta" (..., term)."""
+    return {name: draws[..., k] for k, name in enumerate(SCALARS)} | {"beta": draws[..., BETA:]}
+
+
+def from_names(columns: Mapping[str, Array]) -> Array:
+    """The inverse of `by_name`. It needs "beta"; any other parameter that is absent takes its neutral value."""
+    beta = np.asarray(columns["beta"], float)
+    neutral = by_name(Parameters().vector())
+    scalars = [np.broadcast_to(columns.get(name, neutral[name]), beta.shape[:-1]) for name in SCALARS]
+    return np.concatenate([np.stack(scalars, axis=-1), beta], axis=-1)

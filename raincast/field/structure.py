@@ -30,6 +30,17 @@ class Structure:
     student: bool = False
     threshold: float = 0.0  # mm; more than this is wet
 
+    def wet(self, rain: Array) -> Array:
+        """A missing reading is neither wet nor dry."""
+        return rain > self.threshold
+
+    def dry(self, rain: Array) -> Array:
+        return rain <= self.threshold
+
+    def to_latent(self, rain: Array, lam: float) -> Array:
+        """W where it is wet, the bound above W where it is dry, and NaN where the reading is missing."""
+        return np.maximum(rain, self.threshold) ** (1 / lam)
+
 
 @dataclass(frozen=True)
 class Nodes:
@@ -85,3 +96,7 @@ class Problem:
     layout: Nodes
     panel: Panel
     priors: Priors
+
+    @property
+    def nodes(self) -> Nodes:
+        return self.layout

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from raincast.field.parameters import names
+from raincast.field.sampling.chunks import Chunk
 from raincast.field.sampling.convergence import bulk_ess
-from raincast.field.sampling.legs import Leg
 from raincast.field.structure import Problem
 from raincast.records import Array
 
@@ -29,7 +29,7 @@ def summarise(draws: Array) -> Summary:
 
 def sample(problem: Problem, sampler: ModuleType, warmup: int, draws: int) -> dict[str, Summary]:
     """One whole chain from its own start, adaptation included."""
-    vectors = sampler.run(problem, {}, Leg(1, 0, 0, warmup + draws, warmup))[1][warmup:]
+    vectors = sampler.run(problem, {}, Chunk(1, 0, 0, warmup + draws, warmup))[1][warmup:]
     return {names(problem.priors.terms)[k]: summarise(vectors[np.newaxis, :, k]) for k in problem.priors.free}
 
 

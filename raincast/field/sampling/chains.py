@@ -1,71 +1,85 @@
-"""Running the chains side by side, in legs, until they have converged."""
+"""Running the chains of one or more problems side by side, in chunks of iterations, until they stop.
+
+The draws depend on the problems, their order and the plan. They do not depend on where the chunks run, or on how often
+the sampling is resumed from a checkpoint.
+"""
 
 import importlib
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from raincast.field.parameters import names
-from raincast.field.sampling.convergence import LARGEST_RHAT, bulk_ess, rhat
-from raincast.field.sampling.legs import Leg, State
+from raincast.field.sampling.chunks import Chunk, Sampled, State
+from raincast.field.sampling.stopping import Chains, Plan, Run, decide, draws_needed, judge
 from raincast.field.structure import Problem
-from raincast.records import Array
 from raincast.runtime.executors import Executor
 from raincast.runtime.progress import progress
 
+__all__ = ["Chains", "Checkpoint", "Plan", "sample", "sample_all"]
+
 SAMPLERS = {"auto": "raincast.field.sampling.hmc", "gibbs": "raincast.field.sampling.gibbs"}
-MAX_DRAWS = {"auto": 40_000, "gibbs": 200_000}
-LEG_SCALE = 2e4  # iterations times the root of the cells: two seconds at paper size, more where states are large
+CHUNK_SCALE = 2e4  # iterations times the root of the field's size: a second or two, more where states are large
 
 
-@dataclass(frozen=True)
-class Plan:
-    method: str = "auto"
-    chains: int = 4
-    seed: int = 1
-    ess: int = 400
-    max_draws: int | None = None
-    warmup: int | None = None
-    draws: int | None = None
+class Checkpoint(NamedTuple):
+    """All that the rest of the sampling depends on."""
 
+    runs: tuple[Run, ...]  # one for each problem
 
-@dataclass(frozen=True)
-class Checkpoint:
-    """All that the rest of a run depends on."""
-
-    iteration: int
-    target: int  # draws per chain at which convergence is next judged
-    states: tuple[State, ...]
-    draws: Array  # (chain, draw, entry of Parameters.vector), after the warm-up
-
-
-class Chains(NamedTuple):
-    draws: Array  # (chain, draw, entry of Parameters.vector)
-    ess: Array  # (entry,) NaN where not sampled
-    rhat: Array
-    converged: bool
+    @property
+    def iteration(self) -> int:
+        """The iterations made so far by one chain of each problem."""
+        return sum(run.iteration for run in self.runs)
 
 
 class Task(NamedTuple):
     method: str
     problem: Problem
     state: State
-    leg: Leg
+    chunk: Chunk
 
 
-def _run_leg(task: Task) -> tuple[State, Array]:
-    return importlib.import_module(SAMPLERS[task.method]).run(task.problem, task.state, task.leg)
+def _run_chunk(task: Task) -> Sampled:
+    return importlib.import_module(SAMPLERS[task.method]).run(task.problem, task.state, task.chunk)
 
 
-def judge(draws: Array, free: Array, ess: int) -> Chains:
-    sizes, rhats = np.full((2, draws.shape[2]), np.nan)
-    for k in free:
-        sizes[k], rhats[k] = bulk_ess(draws[..., k]), rhat(draws[..., k])
-    return Chains(draws, sizes, rhats, bool((sizes[free] >= ess).all() and (rhats[free] <= LARGEST_RHAT).all()))
+def sample_all(
+    problems: Sequence[Problem],
+    plan: Plan,
+    executor: Executor,
+    label: str = "Sampling",
+    saved: Checkpoint | None = None,
+    save: Callable[[Checkpoint], None] = lambda checkpoint: None,
+) -> list[Chains]:
+    """The chains of each problem, which stop on their own and so may differ in length.
+
+    `save` receives a checkpoint every few seconds. Given one of those as `saved`, the sampling carries on from it.
+    """
+    warmup = importlib.import_module(SAMPLERS[plan.method]).WARMUP if plan.warmup is None else plan.warmup
+    runs = list(saved.runs) if saved else [_fresh_run(problem, plan) for problem in problems]
+    expected = {index: run.iteration for index, run in enumerate(runs) if not run.states}  # iterations in the end
+    detail = "warming up"
+    with progress(label, None) as update:
+        for index, chains in _advance(problems, runs, plan, warmup, executor):
+            save(checkpoint := Checkpoint(tuple(runs)))
+            run = runs[index]
+            if not run.states:
+                expected[index] = run.iteration
+            elif chains:
+                expected[index] = warmup + round(np.clip(2 * draws_needed(chains, plan.ess), run.target, plan.limit))
+                slowest = names(problems[index].priors.terms)[np.nanargmin(chains.ess)]
+                detail = f"ESS {np.nanmin(chains.ess):.0f} ({slowest})"
+            if len(runs) > 1:
+                detail = f"{sum(not run.states for run in runs)} of {len(runs)} pieces done"
+            # The problems that have not been judged yet are expected to take as long as the others.
+            usual = np.mean([*expected.values()] or warmup + (plan.draws or 2 * plan.first_target))
+            update(checkpoint.iteration, max(len(runs) * float(usual), checkpoint.iteration), detail)
+    return [judge(run, problem.priors.free, plan.ess) for run, problem in zip(runs, problems, strict=True)]
 
 
 def sample(
@@ -76,61 +90,58 @@ def sample(
     saved: Checkpoint | None = None,
     save: Callable[[Checkpoint], None] = lambda checkpoint: None,
 ) -> Chains:
-    """The same draws, wherever the chains run and however often the run is resumed from what `save` received."""
-    warmup = importlib.import_module(SAMPLERS[plan.method]).WARMUP if plan.warmup is None else plan.warmup
-    limit, free = plan.draws or plan.max_draws or MAX_DRAWS[plan.method], problem.priors.free
-    first = plan.draws or min(max(3 * plan.ess // plan.chains, 100), limit)
-    nothing = np.empty((plan.chains, 0, len(problem.priors.resting)))
-    at, detail = saved or Checkpoint(0, first, ({},) * plan.chains, nothing), ""
-    with progress(label, warmup + (plan.draws or 3 * at.target)) as update:
-        while True:
-            for reached in _advance(problem, plan, executor, at, warmup):
-                save(at := reached)
-                update(at.iteration, None, "warming up" if at.iteration <= warmup else detail)
-            chains = judge(at.draws, free, plan.ess)
-            if chains.converged or plan.draws:
-                return chains
-            if np.nanmax(chains.rhat) > LARGEST_RHAT and np.nanmin(chains.ess) > 0:
-                later = judge(at.draws[:, at.target // 4 :], free, plan.ess)  # in case the warm-up was too short
-                if later.converged:
-                    return later
-            needed = at.target * _shortfall(chains, plan.ess)
-            if at.target >= limit or (at.target >= limit / 8 and needed > 3 * limit):
-                return chains
-            at = replace(at, target=min(math.ceil(np.clip(needed, 1.1 * at.target, 1.6 * at.target)), limit))
-            detail = f"ESS {np.nanmin(chains.ess):.0f} ({names(problem.priors.terms)[np.nanargmin(chains.ess)]})"
-            update(at.iteration, warmup + min(max(1.1 * needed, at.target), limit), detail)
+    """`sample_all` for one problem."""
+    return sample_all([problem], plan, executor, label, saved, save)[0]
 
 
-def _shortfall(chains: Chains, ess: int) -> float:
-    """By what factor the run is too short for its effective sample size."""
-    return ess / max(float(np.nanmin(chains.ess)), 1.0)
+def _fresh_run(problem: Problem, plan: Plan) -> Run:
+    no_draws = np.empty((plan.chains, 0, len(problem.priors.resting)))
+    return Run(0, plan.first_target, ({},) * plan.chains, no_draws, {})
 
 
-def _legs(problem: Problem, start: int, end: int) -> dict[int, int]:
-    """The end of each leg by its start. The last is short, so that the workers finish together."""
-    cells = problem.panel.rain.size * (1 + len(problem.layout) / 100)
-    count = math.ceil((end - start) / np.clip(LEG_SCALE / math.sqrt(cells), 8, 200))
-    edges = {start + int((end - start) * k / (count + 0.25)) for k in range(count + 1)}
-    return dict(pairwise(sorted(edges | {end})))
+def _advance(
+    problems: Sequence[Problem], runs: list[Run], plan: Plan, warmup: int, executor: Executor
+) -> Iterator[tuple[int, Chains | None]]:
+    """Update `runs` until all have stopped. After each update, yield its index, and its chains if they were judged.
+
+    Only as many problems are under way as keep the workers busy, because each holds the large states of its chains.
+    """
+    waiting = iter([index for index, run in enumerate(runs) if run.states])
+    under_way: deque[tuple[int, int, int, Callable[[], Sampled]]] = deque()
+    arrived: dict[int, list[Sampled]] = defaultdict(list)
+
+    def start_chunk(index: int, chain: int, state: State, first: int) -> None:
+        last = _chunk_end(problems[index], first, warmup + runs[index].target)
+        chunk = Chunk(plan.seed, index * plan.chains + chain, first, last, warmup)
+        result = executor.start(_run_chunk, Task(plan.method, problems[index], state, chunk))
+        under_way.append((index, chain, last, result))
+
+    def start_chains(index: int) -> None:
+        for chain, state in enumerate(runs[index].states):
+            start_chunk(index, chain, state, runs[index].iteration)
+
+    for index in islice(waiting, math.ceil((2 * executor.workers - 1) / plan.chains)):
+        start_chains(index)
+    while under_way:
+        index, chain, last, result = under_way.popleft()
+        arrived[index].append(result())
+        at_target = last == warmup + runs[index].target
+        if not at_target:
+            start_chunk(index, chain, arrived[index][-1].state, last)
+        if len(arrived[index]) < plan.chains:
+            continue
+        runs[index] = runs[index].extended(arrived.pop(index), warmup)
+        chains = None
+        if at_target:
+            runs[index], chains = decide(runs[index], problems[index].priors.free, plan)
+            following = index if runs[index].states else next(waiting, None)
+            if following is not None:
+                start_chains(following)
+        yield index, chains
 
 
-def _advance(problem: Problem, plan: Plan, executor: Executor, at: Checkpoint, warmup: int) -> Iterator[Checkpoint]:
-    """A checkpoint after each round of legs, up to the target. The chains run on while it is saved."""
-    start, end = at.iteration, warmup + at.target
-    legs = _legs(problem, start, end)
-
-    def follow(task: Task, result: tuple[State, Array]) -> Task | None:
-        first, leg = task.leg.last, task.leg
-        return task._replace(state=result[0], leg=leg._replace(first=first, last=legs[first])) if first < end else None
-
-    tasks = (
-        Task(plan.method, problem, state, Leg(plan.seed, chain, start, legs[start], warmup))
-        for chain, state in enumerate(at.states)
-    )
-    results = executor.relay(_run_leg, tasks, follow)
-    for first, last in legs.items():
-        states, draws = zip(*islice(results, plan.chains), strict=True)
-        kept = np.array(draws)[:, max(warmup - first, 0) :]
-        at = Checkpoint(last, at.target, states, np.concatenate([at.draws, kept], axis=1))
-        yield at
+def _chunk_end(problem: Problem, first: int, end: int) -> int:
+    """Cuts the iterations that remain into chunks of equal length."""
+    size = problem.panel.rain.size * (1 + len(problem.layout) / 100)
+    count = math.ceil((end - first) / np.clip(CHUNK_SCALE / math.sqrt(size), 8, 200))
+    return first + math.ceil((end - first) / count)

@@ -1,4 +1,4 @@
-"""Rank-normalised split R-hat and bulk effective sample size (Vehtari et al. 2021), of draws (chain, draw).
+"""Rank-normalised split R-hat and effective sample sizes (Vehtari et al. 2021), of draws (chain, draw).
 
 They are computed here because importing ArviZ's versions takes a tenth as long as a whole fit.
 """
@@ -24,17 +24,29 @@ def _normal_scores(draws: Array) -> Array:
 
 def rhat(draws: Array) -> float:
     """The worse of the R-hats of the draws and of their distances from the median. Infinite if nothing moves."""
-    halves, worst = _halves(draws), 0.0
+    halves = _halves(draws)
+    n = halves.shape[1]
+    worst = 0.0
     for scores in map(_normal_scores, (halves, np.abs(halves - np.median(halves)))):
-        within, n = scores.var(axis=1, ddof=1).mean(), halves.shape[1]
+        within = scores.var(axis=1, ddof=1).mean()
         worst = max(worst, np.sqrt((n - 1) / n + scores.mean(axis=1).var(ddof=1) / within) if within > 0 else np.inf)
     return float(worst)
 
 
 def bulk_ess(draws: Array) -> float:
+    """The effective sample size of the ranks, which says how well the centre of the posterior is known."""
+    return _ess(_normal_scores(_halves(draws)))
+
+
+def tail_ess(draws: Array) -> float:
+    """The smaller of the effective sample sizes of the 5% and 95% quantiles."""
+    return min(_ess(_halves(draws <= quantile).astype(float)) for quantile in np.quantile(draws, [0.05, 0.95]))
+
+
+def _ess(scores: Array) -> float:
     """From the autocorrelations, summed in pairs while these are positive and falling. 0 if nothing moves."""
-    scores = _normal_scores(_halves(draws))
-    n, means = scores.shape[1], scores.mean(axis=1)
+    n = scores.shape[1]
+    means = scores.mean(axis=1)
     padded = 1 << (2 * n).bit_length()
     power = (np.abs(np.fft.rfft(scores - means[:, None], padded)) ** 2).mean(axis=0)
     covariance = np.fft.irfft(power)[:n] / n

@@ -1,12 +1,13 @@
 """Each parameter's posterior in a few numbers."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from raincast.field.parameters import UNITS, names
 from raincast.field.priors import Priors
-from raincast.field.sampling.chains import Chains
+from raincast.field.sampling.stopping import Chains
 from raincast.records import Array
 
 
@@ -22,16 +23,22 @@ class ParameterSummary:
     ess: float  # NaN if fixed
     rhat: float
     fixed: bool
+    ess_tail: float = math.nan
 
 
 def mode(draws: Array) -> float:
-    """The peak of a kernel density estimate."""
+    """The peak of a kernel density estimate. NaN unless all the draws are numbers."""
+    if not np.isfinite(draws).all():
+        return math.nan
     low, lower, upper, high = np.quantile(draws, [0.005, 0.25, 0.75, 0.995])
     if lower == upper:
         return float(lower)
-    counts, edges = np.histogram(draws, 400, (low, high))
-    centres, width = (edges[1:] + edges[:-1]) / 2, (upper - lower) * draws.size**-0.14
-    return float(centres[(np.exp(-(((centres[:, None] - centres) / width) ** 2) / 2) @ counts).argmax()])
+    # Bins on (0, 1) exist even if the draws differ only in their last digits.
+    counts, edges = np.histogram((draws - low) / (high - low), 400, (0, 1))
+    centres = (edges[1:] + edges[:-1]) / 2
+    bandwidth = max((upper - lower) / (high - low) * draws.size**-0.14, 1e-6)
+    density = np.exp(-(((centres[:, None] - centres) / bandwidth) ** 2) / 2) @ counts
+    return float(low + (high - low) * centres[density.argmax()])
 
 
 def labelled(priors: Priors, terms: tuple[str, ...]) -> dict[str, int]:
@@ -44,9 +51,18 @@ def summarise(chains: Chains, priors: Priors, terms: tuple[str, ...]) -> tuple[P
     def one(name: str, k: int) -> ParameterSummary:
         x = chains.draws[..., k]
         low, high = np.quantile(x, [0.025, 0.975]).tolist()
-        mean, sd, ess, rhat = map(float, (x.mean(), x.std(), chains.ess[k], chains.rhat[k]))
         return ParameterSummary(
-            name, UNITS.get(name, ""), mode(x), mean, sd, low, high, ess, rhat, k not in priors.free
+            name=name,
+            unit=UNITS.get(name, ""),
+            mode=mode(x),
+            mean=float(x.mean()),
+            sd=float(x.std()),
+            low=low,
+            high=high,
+            ess=float(chains.ess[k]),
+            rhat=float(chains.rhat[k]),
+            fixed=k not in priors.free,
+            ess_tail=float(chains.ess_tail[k]),
         )
 
     return tuple(one(name, k) for name, k in labelled(priors, terms).items())

@@ -3,10 +3,11 @@ import numpy as np
 import pytest
 
 from raincast.field.sampling import hmc
-from raincast.field.sampling.chains import Plan, sample
+from raincast.field.sampling.chains import Plan, sample, sample_all
+from raincast.field.sampling.chunks import Chunk
 from raincast.field.sampling.hmc.metric import Patches
-from raincast.field.sampling.legs import Leg
 from raincast.runtime.executors import Executor
+from raincast.storage.checkpoints import load_checkpoint, save_checkpoint
 from tests.field.problems import make
 
 
@@ -26,21 +27,26 @@ def test_sampling_gives_up_at_the_limit():
     assert chains.draws.shape[:2] == (2, 30)
 
 
-def test_a_run_resumed_from_any_checkpoint_ends_the_same():
-    problem, plan, saved = make("convar")[0], Plan(chains=2, ess=60, warmup=10, max_draws=300), []
-    whole = sample(problem, plan, Executor(), save=saved.append)
-    assert len({checkpoint.target for checkpoint in saved}) > 1 and saved[0].iteration < 30 + saved[0].target
-    for checkpoint in (saved[0], saved[1], saved[-1]):
-        np.testing.assert_array_equal(sample(problem, plan, Executor(), saved=checkpoint).draws, whole.draws)
+def test_a_run_resumed_from_any_checkpoint_ends_the_same(tmp_path):
+    problems = [make("convar")[0], make("sar")[0], make("sar")[0]]
+    plan = Plan(chains=2, ess=60, warmup=10, max_draws=180)
+    saved = []
+    whole = sample_all(problems, plan, Executor(), save=saved.append)
+    assert len({checkpoint.runs[0].target for checkpoint in saved}) > 1
+    assert not np.array_equal(whole[1].draws[:, :50], whole[2].draws[:, :50])  # each has its own random numbers
+    for checkpoint, workers in ((saved[0], 8), (saved[-2], 1), (saved[-1], 1)):
+        save_checkpoint(checkpoint, "key", tmp_path / "checkpoint")
+        resumed = sample_all(problems, plan, Executor(workers), saved=load_checkpoint("key", tmp_path / "checkpoint"))
+        np.testing.assert_equal(resumed, whole)
 
 
 @pytest.mark.parametrize("model", ["convar", "student"])
-def test_draws_do_not_depend_on_where_legs_end(model):
+def test_draws_do_not_depend_on_where_chunks_end(model):
     problem, state, parts = make(model)[0], {}, []
     for first, last in [(0, 7), (7, 14), (14, 26), (26, 41), (41, 50)]:
-        state, draws = hmc.run(problem, state, Leg(3, 1, first, last, 40))
+        state, draws, _ = hmc.run(problem, state, Chunk(3, 1, first, last, 40))
         parts.append(draws)
-    whole = hmc.run(problem, {}, Leg(3, 1, 0, 50, 40))[1]
+    whole = hmc.run(problem, {}, Chunk(3, 1, 0, 50, 40))[1]
     np.testing.assert_array_equal(np.vstack(parts), whole)
     assert "leap_root" in state
     assert len(np.unique(whole[40:, 0])) > 3

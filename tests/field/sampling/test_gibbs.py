@@ -9,9 +9,9 @@ from raincast.field.kernel import propagator
 from raincast.field.parameters import ALPHA, BETA, RHO1, TAU2
 from raincast.field.priors import Prior, Priors, gamma, log_flat, normal
 from raincast.field.sampling import gibbs
+from raincast.field.sampling.chunks import Chunk
 from raincast.field.sampling.gibbs import conjugate, field
 from raincast.field.sampling.gibbs.propagators import is_stationary, propagators
-from raincast.field.sampling.legs import Leg
 from raincast.field.sampling.truncated import normal_below
 from tests.field.problems import MODELS, make
 
@@ -110,18 +110,18 @@ def test_propagators_are_the_models(model):
 
 
 @pytest.mark.parametrize("model", ["sar", "convar"])
-def test_draws_do_not_depend_on_where_legs_end(model):
+def test_draws_do_not_depend_on_where_chunks_end(model):
     problem = make(model)[0]
-    state, first = gibbs.run(problem, {}, Leg(3, 1, 0, 7, 10))
-    _, second = gibbs.run(problem, state, Leg(3, 1, 7, 20, 10))
-    np.testing.assert_array_equal(np.vstack([first, second]), gibbs.run(problem, {}, Leg(3, 1, 0, 20, 10))[1])
+    state, first = gibbs.run(problem, {}, Chunk(3, 1, 0, 7, 10))
+    _, second = gibbs.run(problem, state, Chunk(3, 1, 7, 20, 10))
+    np.testing.assert_array_equal(np.vstack([first, second]), gibbs.run(problem, {}, Chunk(3, 1, 0, 20, 10))[1])
 
 
 def test_proposals_adapt_only_during_the_warm_up():
     problem = make("convar")[0]
-    early, _ = gibbs.run(problem, {}, Leg(1, 0, 0, 5, 10))
-    warm, _ = gibbs.run(problem, early, Leg(1, 0, 5, 10, 10))
-    late, _ = gibbs.run(problem, warm, Leg(1, 0, 10, 20, 10))
+    early, _ = gibbs.run(problem, {}, Chunk(1, 0, 0, 5, 10))
+    warm, _ = gibbs.run(problem, early, Chunk(1, 0, 5, 10, 10))
+    late, _ = gibbs.run(problem, warm, Chunk(1, 0, 10, 20, 10))
     for block in ("power", "range", "kernel"):
         assert not np.array_equal(early[block], warm[block])
         np.testing.assert_array_equal(warm[block], late[block])
@@ -130,7 +130,7 @@ def test_proposals_adapt_only_during_the_warm_up():
 def test_fixed_parameters_stay_and_alpha_is_folded():
     problem = make("convar")[0]
     priors = Priors({**problem.priors.given, "tau2": 0.2, "beta[0]": -0.5}, 2, folded=True)
-    _, draws = gibbs.run(replace(problem, priors=priors), {}, Leg(1, 0, 0, 300, 200))
+    _, draws = gibbs.run(replace(problem, priors=priors), {}, Chunk(1, 0, 0, 300, 200))
     assert (draws[:, [TAU2, BETA]] == [0.2, -0.5]).all()
     assert draws[:, [RHO1, BETA + 1]].std(axis=0).all()
     assert 0 <= draws[:, ALPHA].min() < 0.3 and 1.3 < draws[:, ALPHA].max() < np.pi / 2
@@ -138,4 +138,4 @@ def test_fixed_parameters_stay_and_alpha_is_folded():
 
 def test_student_tails_are_refused():
     with pytest.raises(InputError, match=r"sampler\.method: auto"):
-        gibbs.run(make("student")[0], {}, Leg(1, 0, 0, 1, 0))
+        gibbs.run(make("student")[0], {}, Chunk(1, 0, 0, 1, 0))

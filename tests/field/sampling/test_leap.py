@@ -8,18 +8,18 @@ from raincast.field.covariance import innovation_covariance
 from raincast.field.kernel import propagator
 from raincast.field.parameters import MEMORY, TAU2, Parameters
 from raincast.field.priors import log_flat
+from raincast.field.sampling.chunks import Chunk
 from raincast.field.sampling.hmc import guides, tuning
 from raincast.field.sampling.hmc.chain import Chain
 from raincast.field.sampling.hmc.leap import SMALL_NUGGET, Leaper
 from raincast.field.sampling.hmc.transport import Conditionals, Noise
 from raincast.field.sampling.hmc.walker import Walker
-from raincast.field.sampling.legs import Leg
 from tests.field.problems import MODELS, make
 from tests.proofs.transitions import arbitrary_guide
 
 
 def warmed(problem, iterations):
-    chain = Chain(problem, {}, Leg(1, 0, 0, iterations, iterations))
+    chain = Chain(problem, {}, Chunk(1, 0, 0, iterations, iterations))
     for iteration in range(iterations):
         chain.advance(iteration)
     return chain

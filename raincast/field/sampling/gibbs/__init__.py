@@ -2,19 +2,18 @@
 
 import numpy as np
 
+from raincast.field.sampling.chunks import Chunk, Sampled, State
 from raincast.field.sampling.gibbs.chain import Chain, first_state
-from raincast.field.sampling.legs import Leg, State
 from raincast.field.structure import Problem
-from raincast.records import Array
 
 WARMUP = 5000
 
 
-def run(problem: Problem, state: State, leg: Leg) -> tuple[State, Array]:
-    """One leg of one chain: see `sampling.legs`."""
-    chain = Chain(problem, state or first_state(problem, leg.generator(-1)))
-    draws = np.empty((leg.last - leg.first, len(problem.priors.resting)))
-    for row, iteration in enumerate(range(leg.first, leg.last)):
-        chain.sweep(leg.generator(iteration), iteration + 1 if iteration < leg.warmup else 0)
+def run(problem: Problem, state: State, chunk: Chunk) -> Sampled:
+    """One chunk of one chain: see `sampling.chunks`."""
+    chain = Chain(problem, state or first_state(problem, chunk.generator(-1)))
+    draws = np.empty((chunk.last - chunk.first, len(problem.priors.resting)))
+    for row, iteration in enumerate(range(chunk.first, chunk.last)):
+        chain.sweep(chunk.generator(iteration), iteration + 1 if iteration < chunk.warmup else 0)
         draws[row] = chain.folded(chain.p).vector()
-    return chain.state(), draws
+    return Sampled(chain.state(), draws, {})

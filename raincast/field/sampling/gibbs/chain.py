@@ -24,10 +24,10 @@ from raincast.field.parameters import (
     U,
     names,
 )
+from raincast.field.sampling.chunks import State
 from raincast.field.sampling.gibbs import conjugate, field
 from raincast.field.sampling.gibbs.metropolis import Block
 from raincast.field.sampling.gibbs.propagators import carried, innovations, is_stationary, propagators
-from raincast.field.sampling.legs import State
 from raincast.field.sampling.start import starting_point
 from raincast.field.sampling.truncated import normal_below
 from raincast.field.structure import Problem

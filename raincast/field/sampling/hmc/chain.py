@@ -6,11 +6,11 @@ import numpy as np
 
 from raincast.field.fast.density import Chart
 from raincast.field.parameters import TAU2
+from raincast.field.sampling.chunks import Chunk, Sampled, State
 from raincast.field.sampling.hmc import tuning
 from raincast.field.sampling.hmc.leap_tuning import TunedLeap
 from raincast.field.sampling.hmc.metric import Metric, Patches
-from raincast.field.sampling.hmc.walker import Walker
-from raincast.field.sampling.legs import Leg, State
+from raincast.field.sampling.hmc.walker import Trajectory, Walker
 from raincast.field.sampling.start import starting_point
 from raincast.field.structure import Problem
 from raincast.records import Array
@@ -24,45 +24,52 @@ USUAL_CELLS = 20_000  # with more, the step shrinks as the fourth root, and the 
 
 
 class Chain:
-    def __init__(self, problem: Problem, state: State, leg: Leg) -> None:
-        self.walker, self.leg = Walker(problem), leg
-        self.tunings = {round(share * leg.warmup) for share in TUNINGS} - {0}
+    def __init__(self, problem: Problem, state: State, chunk: Chunk) -> None:
+        self.walker, self.chunk = Walker(problem), chunk
+        self.tunings = {round(share * chunk.warmup) for share in TUNINGS} - {0}
         if state:
             self._restore(state)
         else:
-            tuning.first_guess(self.walker, starting_point(problem, leg.generator(-1)))
+            tuning.first_guess(self.walker, starting_point(problem, chunk.generator(-1)))
             self.window, self.log_size = tuning.Window(self.walker), math.log(0.5)
             if not self.tunings:
                 tuning.remeasure(self.walker, self.window, settled=False)
-        self.leap = TunedLeap(self.walker, leg.warmup, state)
+        self.leap = TunedLeap(self.walker, chunk.warmup, state)
 
-    def advance(self, iteration: int) -> None:
-        rng = self.leg.generator(iteration)
-        self._walk(iteration, rng)
-        self.leap.advance(iteration, rng)
+    def advance(self, iteration: int) -> dict[str, float]:
+        rng = self.chunk.generator(iteration)
+        trajectory = self._walk(iteration, rng)
+        chance = self.leap.advance(iteration, rng)
+        return {
+            "lp": self.walker.point.log_density,
+            "acceptance_rate": trajectory.acceptance,
+            "diverging": trajectory.log_ratio < -1000,
+            "noncentred_acceptance_rate": chance,
+        }
 
-    def _walk(self, iteration: int, rng: np.random.Generator) -> None:
+    def _walk(self, iteration: int, rng: np.random.Generator) -> Trajectory:
         walker = self.walker
         count = round(LENGTHS[iteration % len(LENGTHS)] * max(walker.z.size / USUAL_CELLS, 1) ** 0.25)
         # Now and then a much smaller step frees a chain from a stiff corner.
         size = math.exp(self.log_size) * (rng.uniform(0.85, 1.15) if rng.random() < 0.95 else 0.4)
-        if iteration >= self.leg.warmup:
-            walker.step(rng, size, count)
-            return
+        if iteration >= self.chunk.warmup:
+            return walker.step(rng, size, count)
         if iteration in self.tunings:
             self._tune(iteration)
         forces: list[tuple[Array, Array]] = []
-        chance = walker.step(rng, size, count, forces)
+        trajectory = walker.step(rng, size, count, forces)
+        chance = None if trajectory.crossed else trajectory.acceptance
         self.window.add(walker, forces if chance is None or chance > 1e-3 else [])
         if chance is not None:
             self.log_size = min(self.log_size + (chance - ACCEPTANCE) * 1.5 / (self.window.counts[0] + 3), 1.0)
+        return trajectory
 
     def _tune(self, iteration: int) -> None:
         walker, settled = self.walker, iteration == max(self.tunings)
         if not settled:
             tuning.recentre(walker, self.window)
         tuning.remeasure(walker, self.window, settled)
-        if iteration < NUGGET_HELD * self.leg.warmup:
+        if iteration < NUGGET_HELD * self.chunk.warmup:
             walker.metric.root[walker.problem.priors.free == TAU2] = 0
         self.window = tuning.Window(walker)
 
@@ -83,9 +90,9 @@ class Chain:
         vars(self.window).update({name: state[f"window_{name}"].copy() for name in vars(self.window)})
 
 
-def run(problem: Problem, state: State, leg: Leg) -> tuple[State, Array]:
-    chain, draws = Chain(problem, state, leg), []
-    for iteration in range(leg.first, leg.last):
-        chain.advance(iteration)
+def run(problem: Problem, state: State, chunk: Chunk) -> Sampled:
+    chain, draws, stats = Chain(problem, state, chunk), [], []
+    for iteration in range(chunk.first, chunk.last):
+        stats.append(chain.advance(iteration))
         draws.append(chain.walker.parameters().vector())
-    return chain.state(), np.array(draws)
+    return Sampled(chain.state(), np.array(draws), {name: np.array([row[name] for row in stats]) for name in stats[0]})

@@ -6,11 +6,11 @@ from contextlib import suppress
 import numpy as np
 
 from raincast.field.parameters import DF
+from raincast.field.sampling.chunks import State
 from raincast.field.sampling.hmc import guides
 from raincast.field.sampling.hmc.leap import Leaper
 from raincast.field.sampling.hmc.transport import Guide
 from raincast.field.sampling.hmc.walker import FAULTS, Walker
-from raincast.field.sampling.legs import State
 
 # In shares of the warm-up: each guide is learnt at the end of one of these spans, from the iterations in it.
 LESSONS = ((0.16, 0.22), (0.32, 0.42), (0.55, 0.78))
@@ -42,13 +42,14 @@ class TunedLeap:
             state |= {"leap_root": self.leaper.root, "angle": np.array(self.angle), "age": np.array(self.age)}
         return state
 
-    def advance(self, iteration: int, rng: np.random.Generator) -> None:
+    def advance(self, iteration: int, rng: np.random.Generator) -> float:
+        chance = math.nan
         if iteration >= self.warmup:
             if self.leaper:
-                self.leaper.leap(rng, self.angle * rng.uniform(0.85, 1.1))
+                chance = self.leaper.leap(rng, self.angle * rng.uniform(0.85, 1.1))
                 for _ in range(WADES):
                     self.leaper.wade(rng)
-            return
+            return chance
         if self.leaper:
             self._practise(self.leaper, iteration, rng)
         for lesson in self.lessons:
@@ -57,6 +58,7 @@ class TunedLeap:
                     self.sums[name] = self.sums.get(name, 0) + values / len(lesson)
             if iteration == lesson[-1]:
                 self._learn(rng)
+        return chance
 
     def _practise(self, leaper: Leaper, iteration: int, rng: np.random.Generator) -> None:
         size = leaper.root.shape[1]

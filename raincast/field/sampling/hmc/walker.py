@@ -33,6 +33,15 @@ class Point(NamedTuple):
     bare: Bare
 
 
+class Trajectory(NamedTuple):
+    log_ratio: float
+    crossed: bool
+
+    @property
+    def acceptance(self) -> float:
+        return math.exp(min(self.log_ratio, 0))
+
+
 class Walker:
     """A point under a chart and a metric. After changing the chart, `visit` a point again."""
 
@@ -85,11 +94,8 @@ class Walker:
 
     def step(
         self, rng: np.random.Generator, size: float, count: int, forces: list[tuple[Array, Array]] | None = None
-    ) -> float | None:
-        """One trajectory of `count` steps, three gradients each. `forces` collects those on theta and the patches.
-
-        Returns the probability of acceptance, or None if alpha crossed a fold, where the prior jumps.
-        """
+    ) -> Trajectory:
+        """One trajectory of `count` steps, three gradients each. `forces` collects those on theta and the patches."""
         theta, z, by_z = self.theta.copy(), self.z.copy(), np.empty_like(self.z)
         motion = self.metric.launch(rng, z.shape)
         before = motion.energy() - self.point.log_density
@@ -110,9 +116,9 @@ class Walker:
                 log_density = self.exact(theta, z, self.chart)
                 gain = before - (motion.energy() - log_density)
         except FAULTS:
-            return 0.0
+            return Trajectory(-math.inf, False)
         if not math.isfinite(gain):
-            return 0.0
+            return Trajectory(-math.inf, False)
         if -rng.exponential() < gain:
             self.point = Point(theta, z, log_density, by_theta, by_z, self.quick.bare(self.exact.bare_total))
-        return math.exp(min(gain, 0)) if len(sheets) == 1 or gain < -50 else None
+        return Trajectory(gain, len(sheets) > 1 and gain > -50)
