@@ -1,11 +1,17 @@
-"""`numba.njit` with an on-disk cache that is never stale.
+"""`numba.njit(cache=True)`, made safe against the three ways in which Numba's cache goes wrong.
 
-Numba's own cache watches only a function's own file, though callees and constants from other files are compiled
-into it. Here an entry is named after everything that went into it, so a change simply leads to another entry.
+- It watches only a function's own file, though callees and constants from other files are compiled in.
+  So each module's cache lies in a folder named by a digest of all of these.
+- It runs whatever bytes it finds, and damaged ones crash the process. So each folder has checksums, and is
+  emptied when they do not match.
+- Two processes that save at once can mix up their entries. So they take turns, which also lets the second
+  load what the first has compiled.
 """
 
+import json
 import logging
-import pickle
+import threading
+import zlib
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache, partial
@@ -13,19 +19,20 @@ from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numba
-from filelock import FileLock
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
+import numpy as np
+from numba.core import event
 
-from raincast.errors import RaincastError
 from raincast.runtime import cache_folders
-from raincast.runtime.code_digest import code_digest, source_digest
-from raincast.runtime.files import replacing
+from raincast.runtime.code import digest, module_digest
+from raincast.runtime.locks import file_lock
 
 logger = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+PATIENCE_SECONDS = 300  # for another process to compile
+
+_folders: set[Path] = set()  # those that this process uses
 
 
 @overload
@@ -37,59 +44,88 @@ def jit(function: Any = None, /, **options: Any) -> Any:
     if function is None:
         return partial(jit, **options)
     # Without the GIL, a busy worker still notices its parent's end and answers a Dask scheduler.
-    dispatcher = numba.njit(**{"nogil": True, **options})(function)
-    if dispatcher is not function:  # NUMBA_DISABLE_JIT
-        source_digest(function.__module__)  # Remember the source as imported, in case it is edited while we run.
-        dispatcher._cache = store = _Cache(dispatcher)
-        dispatcher.compile = partial(store.compile_once, dispatcher.compile)
-    return dispatcher
+    options = {"nogil": True, **options}
+    root = cache_folders.writable()
+    if root is None or not Path(function.__code__.co_filename).is_file():
+        return numba.njit(**options)(function)
+    settings = [numba.__version__, np.__version__, numba.config.BOUNDSCHECK, repr(numba.config.OPT), options]
+    folder = root / digest([module_digest(function.__module__), json.dumps(settings, default=_spelled)])
+    _folders.add(folder)
+    with ExitStack() as stack:  # The caller's own Numba code keeps its own cache.
+        stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
+        numba.config.CACHE_DIR = str(folder)
+        return numba.njit(cache=True, **options)(function)
+
+
+def _spelled(option: Any) -> Any:
+    return sorted(option) if isinstance(option, set | frozenset) else repr(option)
 
 
 @cache
-def _announce() -> None:
-    logger.info("Compiling for this machine. Later runs reuse the result.")
+def _checksum(entry: Path, size: int, modified: int) -> int:
+    """The size and time are arguments so that a file is read again only when it has changed."""
+    return zlib.crc32(entry.read_bytes())
 
 
-class _Cache(NullCache):
-    """One file per function, argument types and processor."""
-
-    def __init__(self, dispatcher: Any) -> None:
-        self.dispatcher = dispatcher
-        self.compiling = ExitStack()
-
-    def compile_once(self, compile_: Callable[[Any], Any], signature: Any) -> Any:
-        """Compile, and hold any lock that `load_overload` takes until the result is saved or compiling fails."""
-        with numba.core.compiler_lock.global_compiler_lock, ExitStack() as self.compiling:
-            return compile_(signature)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
-        name = self._name(sig)
-        found = _load(name, target_context)
-        if found is None and (folder := cache_folders.writable()):
-            with suppress(OSError):  # If another process is compiling this, wait for its result.
-                self.compiling.enter_context(FileLock(folder / f"{name}.lock", is_singleton=True))
-            found = _load(name, target_context)
-        if found is None:
-            _announce()
-        return found
-
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        folder = cache_folders.writable()
-        if cres.library.has_dynamic_globals:
-            logger.warning("%s holds a pointer or a large global array, so it is not cached.", cres.fndesc.qualname)
-        elif folder:
-            with suppress(RaincastError), replacing(folder / self._name(sig)) as temporary:
-                temporary.write_bytes(dumps(cres._reduce()))
-
-    def _name(self, signature: Any) -> str:
-        arguments, _ = numba.core.sigutils.normalize_signature(signature)
-        processor = self.dispatcher.targetctx.codegen().magic_tuple()
-        return f"{self.dispatcher.__name__}-{code_digest(self.dispatcher, arguments, processor)}.nbc"
+def _checksums(folder: Path) -> bytes:
+    entries = {entry: entry.stat() for entry in sorted(folder.glob("*/*.nb[ic]"))}
+    return str([_checksum(entry, status.st_size, status.st_mtime_ns) for entry, status in entries.items()]).encode()
 
 
-def _load(name: str, context: Any) -> Any:
-    for folder in cache_folders.candidates():
-        with suppress(Exception):  # An absent, unreadable or damaged entry is compiled again.
-            return CompileResult._rebuild(context, *pickle.loads(Path(folder, name).read_bytes()))
-    return None
+def _is_intact(folder: Path) -> bool:
+    with suppress(OSError):
+        return (folder / cache_folders.CHECKSUMS).read_bytes() == _checksums(folder)
+    return False
+
+
+def _discard_damaged() -> None:
+    for folder in tuple(_folders):
+        if not _is_intact(folder):
+            for entry in folder.glob("*/*.nb[ic]"):
+                entry.unlink(missing_ok=True)
+
+
+def _record_checksums() -> None:
+    for folder in tuple(_folders):
+        if not _is_intact(folder):
+            with suppress(OSError):
+                (folder / cache_folders.CHECKSUMS).write_bytes(_checksums(folder))
+
+
+class _Guard(event.Listener, threading.local):
+    """Numba loads, compiles and saves while it holds its compiler lock. This acts before and after."""
+
+    def __init__(self) -> None:
+        self.depth = 0  # a function's callees take the lock again
+        self.turn = ExitStack()
+
+    def on_start(self, _: event.Event) -> None:
+        if self.depth == 0 and (root := cache_folders.writable()):
+            with ExitStack() as turn:
+                with suppress(OSError):  # A stuck process must not hold up the others for ever.
+                    turn.enter_context(file_lock(root / "compile.lock", PATIENCE_SECONDS))
+                _discard_damaged()
+                turn.callback(_record_checksums)
+                self.turn = turn.pop_all()
+        self.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.depth = max(self.depth - 1, 0)
+        if self.depth == 0:
+            self.turn.close()
+
+
+class _Announcer(event.Listener):
+    said = False
+
+    def on_start(self, compiling: event.Event) -> None:
+        if not self.said and compiling.data["dispatcher"].__module__.startswith("raincast."):
+            logger.info("Compiling for this machine. Later runs reuse the result.")
+            self.said = True
+
+    def on_end(self, _: event.Event) -> None:
+        """There is nothing more to say."""
+
+
+event.register("numba:compiler_lock", _Guard())
+event.register("numba:compile", _Announcer())

@@ -1,7 +1,8 @@
 """A pool of local worker processes.
 
 Unlike `multiprocessing`, it never re-imports the caller's script, needs no semaphores, can stop in the middle of
-a task and takes its workers with it when it is killed. `worker.py` is the other end of the pipes.
+a task and takes its workers with it when it is killed, which loky does not either. `worker.py` is the other end of
+the pipes.
 """
 
 import logging
@@ -26,9 +27,12 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
-            process_group=0,  # Ctrl-C reaches the parent alone, which decides what stops.
+            # Ctrl-C reaches the parent alone, which decides what stops. The second line is for Windows.
+            process_group=0,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self.tasks, self.replies = cast(IO[bytes], self.process.stdin), cast(IO[bytes], self.process.stdout)
+        self.tasks = cast(IO[bytes], self.process.stdin)
+        self.replies = cast(IO[bytes], self.process.stdout)
 
     def run(self, task: bytes) -> Any:
         kind, value = self._exchange(task)

@@ -42,7 +42,10 @@ def serve(preload: list[str]) -> None:
     parent = _Parent(os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # A stray print must not reach the replies.
     tasks: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_listen, args=(os.fdopen(os.dup(0), "rb"), tasks), daemon=True).start()
+    pipe = os.fdopen(os.dup(0), "rb")
+    # On Windows, importing NumPy or SciPy inspects stdin, and hangs while a thread waits on it.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_listen, args=(pipe, tasks), daemon=True).start()
     logging.captureWarnings(True)
     logging.getLogger().addHandler(parent)
     logging.getLogger("raincast").setLevel(logging.INFO)

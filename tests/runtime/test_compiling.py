@@ -28,7 +28,7 @@ def cache(tmp_path, monkeypatch):
 @pytest.fixture
 def run(cache, tmp_path, monkeypatch):
     """Import a small package afresh, edited, and give its answer and whether that came from the cache."""
-    from raincast.runtime.code_digest import source_digest
+    from raincast.runtime.code import module_digest
 
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -37,7 +37,7 @@ def run(cache, tmp_path, monkeypatch):
     def run(old="", new=""):
         for name, text in SOURCES.items():
             (tmp_path / "kernels" / f"{name}.py").write_text(text.replace(old, new))
-        source_digest.cache_clear()
+        module_digest.cache_clear()
         importlib.invalidate_caches()
         outer = importlib.import_module("kernels.caller").outer
         try:
@@ -57,10 +57,22 @@ def test_the_cache_is_used_and_never_stale(run):
     assert run("SCALE = 2", "SCALE = 3") == (33, False)
 
 
-def test_a_damaged_entry_is_replaced(run, cache):
+def scramble_machine_code(entry):
+    """The entry still unpickles, and Numba would run it."""
+    start = entry.index(b"\x7fELF" if sys.platform == "linux" else b"object") + 64
+    return entry[:start] + b"\xff" * 200 + entry[start + 200 :]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "harm"),
+    [("*.nbc", scramble_machine_code), ("*.nb?", lambda entry: entry[:100]), ("checksums.txt", lambda _: b"\xff")],
+)
+def test_a_damaged_entry_is_replaced(run, cache, pattern, harm):
     run()
-    for entry in cache.glob("*.nbc"):
-        entry.write_bytes(entry.read_bytes()[:100])
+    entries = list(cache.rglob(pattern))
+    assert entries
+    for entry in entries:
+        entry.write_bytes(harm(entry.read_bytes()))
     assert [run(), run()] == [(22, False), (22, True)]
 
 
