@@ -29,6 +29,7 @@ class Outcome:
     lines: Sequence[str] = ()  # for people
     facts: Mapping[str, Any] = field(default_factory=dict)  # for --json
     unconverged: str | None = None  # what to say if the chains did not converge
+    urgent: Sequence[str] = ()  # printed first, and even with --quiet, so that cron mails it
 
 
 def carry_out(command: str, work: Callable[[], Outcome], *, quiet: bool, as_json: bool) -> int:
@@ -43,8 +44,8 @@ def carry_out(command: str, work: Callable[[], Outcome], *, quiet: bool, as_json
             warnings += filter(None, [outcome.unconverged])
             seconds = round(time.monotonic() - start, 2)
             _print_json(command, code, seconds=seconds, files=outcome.files, warnings=warnings, **outcome.facts)
-        elif not quiet:
-            _print("\n".join([*outcome.lines, *file_list(outcome.files)]).strip("\n"))
+        elif lines := [*outcome.urgent, *([] if quiet else ["", *outcome.lines, *file_list(outcome.files)])]:
+            _print("\n".join(lines).strip("\n"))
         if outcome.unconverged:
             say(f"warning: {outcome.unconverged}")
     except (Exception, KeyboardInterrupt) as error:
