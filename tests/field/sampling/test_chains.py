@@ -27,12 +27,13 @@ def test_sampling_gives_up_at_the_limit():
     assert chains.draws.shape[:2] == (2, 30)
 
 
-def test_a_run_resumed_from_any_checkpoint_ends_the_same(tmp_path):
+def test_a_run_resumed_from_any_checkpoint_ends_the_same(tmp_path, monkeypatch):
     problems = [make("convar")[0], make("sar")[0], make("sar")[0]]
-    plan = Plan(chains=2, ess=60, warmup=10, max_draws=180)
+    plan = Plan(chains=2, ess=60, warmup=10, max_draws=130)
     saved = []
+    monkeypatch.setattr("raincast.field.sampling.chains.CHUNK_SCALE", 400)
     whole = sample_all(problems, plan, Executor(), save=saved.append)
-    assert len({checkpoint.runs[0].target for checkpoint in saved}) > 1
+    assert len({checkpoint.runs[0].target for checkpoint in saved}) > 1 and saved[0].iteration < 100
     assert not np.array_equal(whole[1].draws[:, :50], whole[2].draws[:, :50])  # each has its own random numbers
     for checkpoint, workers in ((saved[0], 8), (saved[-2], 1), (saved[-1], 1)):
         save_checkpoint(checkpoint, "key", tmp_path / "checkpoint")
