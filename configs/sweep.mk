@@ -20,7 +20,7 @@ SET_noar = --set model.preset=noar
 .PHONY: $(OUT)/scores.csv
 
 $(OUT)/scores.csv: $(VARIANTS:%=$(OUT)/%/scores.csv)
-	awk 'FNR == 1 { if (NR == 1) print "variant," $$0; next } { print variant "," $$0 }' \
+	LC_ALL=C awk 'FNR == 1 { sub(/^\357\273\277/, ""); if (NR == 1) print "variant," $$0; next } { print variant "," $$0 }' \
 		$(foreach name,$(VARIANTS),variant=$(name) $(OUT)/$(name)/scores.csv) > $@
 
 # Exit 3 (scored, but not converged) has warned already and does not end the sweep.

@@ -13,10 +13,15 @@ from raincast.errors import InputError, RaincastError
 
 _HOST = f"{zlib.crc32(platform.node().encode()):08x}"
 _NOT_A_PLACE = (PermissionError, FileExistsError, NotADirectoryError, FileNotFoundError)
+_HELD_OPEN = (5, 32, 33)  # what Windows says of a file that another program has open
 
 
 def write_error(path: Path, error: OSError) -> RaincastError:
     """Tell a badly chosen place (exit 2) from a failing machine (exit 1)."""
+    if getattr(error, "winerror", None) in _HELD_OPEN and path.is_file():
+        return RaincastError(
+            f"cannot replace {path}: it is read-only, or open in a program such as Excel. Close it and run again."
+        )
     if isinstance(error, _NOT_A_PLACE):
         return InputError(f"cannot write {path}: {error.strerror}. Choose a folder that you can write to.")
     return RaincastError(f"cannot write {path}: {error.strerror or error}. What was there is unharmed.")
@@ -26,7 +31,8 @@ def write_error(path: Path, error: OSError) -> RaincastError:
 def replacing(path: Path) -> Iterator[Path]:
     """Give a temporary path beside `path`, with the same suffix, and rename it if the block succeeds."""
     target = Path(os.path.realpath(path))
-    partial = target.with_name(f".partial-{_HOST}-{os.getpid()}-{secrets.token_hex(4)}{''.join(target.suffixes[-2:])}")
+    suffix = "".join(filter(str.isascii, target.suffixes[-2:]))
+    partial = target.with_name(f".partial-{_HOST}-{os.getpid()}-{secrets.token_hex(4)}{suffix}")
     try:
         if Path(path).exists() and not target.is_file():
             raise InputError(f"cannot write {path}: it exists and is not a plain file. Move it, or name another.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from raincast.records import Array
 from raincast.runtime.files import replacing
+from raincast.runtime.netcdf import open_dataset
 
 TIME = {
     "units": "seconds since 1970-01-01 00:00:00",
@@ -25,7 +26,7 @@ _LOCK = threading.RLock()
 @contextmanager
 def reading(path: Path) -> Iterator[netCDF4.Dataset]:
     """An existing file, giving plain arrays. A damaged one raises OSError or RuntimeError."""
-    with _LOCK, netCDF4.Dataset(path) as dataset:
+    with _LOCK, open_dataset(path) as dataset:
         dataset.set_auto_mask(False)
         yield dataset
 
@@ -34,7 +35,7 @@ def reading(path: Path) -> Iterator[netCDF4.Dataset]:
 def creating(path: Path) -> Iterator[netCDF4.Dataset]:
     """A new file that takes the place of `path` once it is complete. A full disk raises RaincastError."""
     with _LOCK, replacing(path) as temporary:
-        dataset = netCDF4.Dataset(temporary, "w")
+        dataset = open_dataset(temporary, "w")
         try:
             yield dataset
         except BaseException:
@@ -53,7 +54,8 @@ def put(dataset: netCDF4.Dataset, name: str, dimensions: Sequence[str], values: 
         if dimension not in dataset.dimensions:
             dataset.createDimension(dimension, size)
     if array.dtype.kind in "UO":
-        variable, array = dataset.createVariable(name, str, dimensions), array.astype(object)
+        variable = dataset.createVariable(name, str, dimensions)
+        array = array.astype(object)
     else:
         packing = {"zlib": array.size > 4096, "complevel": 1, "fletcher32": array.ndim > 0}  # the sum shows damage
         variable = dataset.createVariable(name, array.dtype, dimensions, **packing)  # type: ignore[call-overload]

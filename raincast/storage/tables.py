@@ -14,10 +14,16 @@ NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def write_csv(frame: pd.DataFrame, path: Path, *, float_format: str | None = None) -> Path:
-    """Write UTF-8 without the index. Times are spelled 2017-10-16T12:00:00Z and missing values are empty."""
+    """Write UTF-8 without the index. Times are spelled 2017-10-16T12:00:00Z and missing values are empty.
+
+    Excel garbles a name such as Zürich unless the file starts with a byte-order mark. Some programs stumble over
+    the mark, so only a file that needs it has one.
+    """
     safe = pd.DataFrame({i: _spelled(column) for i, (_, column) in enumerate(frame.items())})
     header = [inert(name) for name in frame.columns]
-    path.parent.mkdir(parents=True, exist_ok=True)
+    packed = path.suffix == ".gz"
+    texts = [header, *(column.unique() for _, column in safe.items() if not pd.api.types.is_numeric_dtype(column))]
+    plain = all(str(text).isascii() for column in texts for text in column)
     with replacing(path) as temporary:
         safe.to_csv(
             temporary,
@@ -25,7 +31,8 @@ def write_csv(frame: pd.DataFrame, path: Path, *, float_format: str | None = Non
             header=header,
             float_format=float_format,
             lineterminator="\n",
-            compression={"method": "gzip", "mtime": 0} if path.suffix == ".gz" else None,
+            encoding="utf-8" if plain or packed else "utf-8-sig",
+            compression={"method": "gzip", "mtime": 0} if packed else None,
         )
     return path
 
