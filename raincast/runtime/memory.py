@@ -5,12 +5,18 @@ from raincast.runtime import cgroups
 
 
 def available() -> int:
-    """Bytes that this process can still use: what is free, within the limit of its container or service."""
+    """Bytes that this process can still use: what is free, within the limits of its container and `ulimit`."""
     import psutil
 
-    limits = [int(words[0]) for words in cgroups.settings("memory.max") if words[0].isdigit()]
-    used = psutil.Process().memory_info().rss
-    return min([psutil.virtual_memory().available, *(max(limit - used, 0) for limit in limits)])
+    process = psutil.Process()
+    used = process.memory_info()
+    room = [psutil.virtual_memory().available, *(limit - used.rss for limit in cgroups.memory_limits())]
+    if hasattr(process, "rlimit"):  # Linux and FreeBSD: `ulimit -v` and `ulimit -d`
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            limit, _ = process.rlimit(kind)
+            if limit != psutil.RLIM_INFINITY:
+                room.append(limit - taken)
+    return max(min(room), 0)
 
 
 def require(size_in_bytes: float, what: str, cure: str) -> None:

@@ -1,6 +1,5 @@
 """Cores go to chains, not to BLAS. One thread also keeps results the same however work is spread."""
 
-import math
 import os
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -26,5 +25,4 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 def available_cores() -> int:
     """The cores that this process may use, given its affinity and its container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    quotas = [math.ceil(int(quota) / int(period)) for quota, period in cgroups.settings("cpu.max") if quota != "max"]
-    return min([cores, *quotas])
+    return min([cores, *cgroups.core_limits()])

@@ -3,6 +3,7 @@ import operator
 import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import psutil
 import pytest
@@ -62,6 +63,12 @@ def test_blas_has_one_thread(jobs, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     with threadpool_limits(2), open_executor(jobs) as executor:
         assert list(executor.map(tasks.blas_threads, [0])) == [{1}]
+
+
+def test_no_thread_of_a_worker_waits_on_stdin():
+    """On Windows that hangs the import of NumPy."""
+    with open_executor(2) as executor:
+        assert os.path.samestat(executor.start(os.fstat, 0)(), Path(os.devnull).stat())
 
 
 def test_a_dead_worker_is_an_error_and_not_a_hang():

@@ -1,11 +1,14 @@
 import errno
+import fcntl
 import os
 import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 
 from raincast.errors import BusyError, InputError, RaincastError
-from raincast.runtime.files import replacing
+from raincast.runtime.files import replacing, write_error
 from raincast.runtime.locks import exclusive
 from tests.processes import started
 
@@ -46,6 +49,33 @@ def test_a_file_is_no_output_folder(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="cannot write"), exclusive(tmp_path / "file", "fit"):
         pass
+
+
+@pytest.mark.parametrize("refusal", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_still_keeps_runs_apart(tmp_path, monkeypatch, refusal):
+    share = tmp_path / "share"
+    real_flock = fcntl.flock
+
+    def flock(file, operation):
+        descriptor = file if isinstance(file, int) else file.fileno()
+        if Path(f"/proc/self/fd/{descriptor}").readlink().is_relative_to(share):
+            raise OSError(refusal, os.strerror(refusal))
+        real_flock(file, operation)
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    for _ in range(2):
+        with exclusive(share, "fit"), pytest.raises(BusyError), exclusive(share, "fit"):
+            pass
+    assert not list(share.iterdir())
+
+
+def test_a_file_that_windows_holds_open_is_not_blamed_on_its_folder(tmp_path):
+    (tmp_path / "a.csv").touch()
+    error = PermissionError(errno.EACCES, "Access is denied")
+    error.winerror = 5
+    explained = write_error(tmp_path / "a.csv", error)
+    assert (explained.exit_code, "Excel" in str(explained)) == (1, True)
 
 
 def test_a_killed_writer_leaves_no_lock_and_its_temporary_file_is_cleared(tmp_path):
