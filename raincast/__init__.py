@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from raincast.config import Config, load_config
     from raincast.workflows.check import check
     from raincast.workflows.evaluate import evaluate
+    from raincast.workflows.fetch import fetch
     from raincast.workflows.fit import fit
     from raincast.workflows.forecast import forecast
     from raincast.workflows.init import init
@@ -35,6 +36,7 @@ __all__ = [
     "__version__",
     "check",
     "evaluate",
+    "fetch",
     "fit",
     "forecast",
     "init",

@@ -93,6 +93,8 @@ def run_raincast(words: list[str]) -> None:
     options = {} if words[1].startswith("-") else parse(words)
     if options.get("scheduler"):  # tests/operation/test_cluster.py has a cluster
         return
+    if words[1] == "fetch":  # tests/workflows/test_fetch.py has a stand-in server
+        return
     if words[1] in ("fit", "evaluate"):
         words = [*words[:2], *settings(QUICK), *words[2:], "--jobs", "1"]
     assert run(words[1:]) in (0, 3), words
@@ -109,8 +111,8 @@ def test_a_page_s_configs_load_and_its_links_lead_somewhere(page, tmp_path):
 
 def test_the_examples_in_help_and_crontab_parse():
     texts = [command.callback.__doc__.partition("Example:")[2] for command in app.app.registered_commands]
-    scheduled = "".join(text for kind in ("crontab", "ini") for text in blocks(ROOT / "docs/operations.md", kind))
-    lines = commands("\n".join([*texts, *re.findall(r"bin/(raincast .*)", scheduled)]))
+    scheduled = "".join(text for page in PAGES for kind in ("crontab", "ini") for text in blocks(page, kind))
+    lines = commands("\n".join([*texts, *re.findall(r"bin/(raincast [^;\n]*)", scheduled)]))
     assert len(lines) > len(texts)
     assert all(map(parse, lines))
 

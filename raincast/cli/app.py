@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from raincast.cli.commands import check, evaluate, fit, forecast, init, interpolate, simulate, tessellate
+from raincast.cli.commands import check, evaluate, fetch, fit, forecast, init, interpolate, simulate, tessellate
 from raincast.cli.options import with_common_options
 from raincast.cli.reporting import report_failure
 from raincast.errors import InputError
@@ -46,6 +46,7 @@ def raincast(
 for _command in (
     init.init,
     check.check,
+    fetch.fetch,
     tessellate.tessellate,
     fit.fit,
     forecast.forecast,

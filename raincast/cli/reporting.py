@@ -21,6 +21,7 @@ from raincast.errors import NOT_CONVERGED, RaincastError
 from raincast.version import VERSION
 
 STATUS = {0: "ok", 1: "failed", 2: "bad_input", 3: "not_converged", 4: "stale", 5: "busy"}
+CARRYING_ON = {"fit": "Add --resume to carry on."} | dict.fromkeys(["evaluate", "fetch"], "Run it again to carry on.")
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,7 @@ def report_failure(command: str | None, error: BaseException, *, as_json: bool, 
 def _diagnose(command: str | None, error: BaseException) -> tuple[int, str]:
     if stop_signals or isinstance(error, KeyboardInterrupt):
         number = signal.Signals(stop_signals[0]) if stop_signals else signal.SIGINT
-        cure = {"fit": " Add --resume to carry on.", "evaluate": " Run it again to carry on."}.get(command or "", "")
-        return 128 + number, f"stopped by {number.name}.{cure}"
+        return 128 + number, f"stopped by {number.name}. {CARRYING_ON.get(command or '', '')}".strip()
     if isinstance(error, RaincastError):
         return error.exit_code, str(error)
     if isinstance(error, MemoryError):

@@ -39,12 +39,14 @@ def _cut(text: str, width: int) -> str:
 
 
 def file_list(files: Sequence[Path]) -> list[str]:
-    """Each folder with its files. The plots that go with a page are only counted."""
+    """Each folder with its files. Many files, and the plots that go with a page, are only counted."""
     lines = []
     for folder in dict.fromkeys(path.parent for path in files):
         names = [path.name for path in files if path.parent == folder]
         if folder.name == "plots" and all(name.endswith(".png") for name in names):
             lines.append(f"Wrote {len(names)} plots to {folder}")
+        elif len(names) > MOST_ROWS:
+            lines.append(f"Wrote {len(names):,} files to {folder}")
         else:
             lines += [f"Wrote to {folder}", *(f"  {name}" for name in names)]
     return lines

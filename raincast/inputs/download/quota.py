@@ -1,0 +1,42 @@
+"""Keeping to a provider's quota, which limits the cost of the calls in any minute, hour and day."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+from raincast.errors import RaincastError
+
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
+
+
+class QuotaSpentError(RaincastError):
+    """No more may be asked for an hour or a day."""
+
+    def __init__(self, period: int) -> None:
+        which, when = ("hour's", "in an hour") if period == HOUR else ("day's", "tomorrow")
+        super().__init__(f"the {which} quota is spent. Run `raincast fetch` again {when}.")
+
+
+@dataclass
+class Quota:
+    limits: dict[int, float]  # by period in seconds; a period without an entry has no limit
+    calls: list[tuple[float, float]] = field(default_factory=list)  # (Unix time, cost), oldest first
+
+    def left(self, period: int) -> float:
+        since = time.time() - period
+        return self.limits.get(period, math.inf) - sum(cost for when, cost in self.calls if when > since)
+
+    def require(self, cost: float) -> None:
+        """Raise unless the hour and the day both have room for this much."""
+        for period in (DAY, HOUR):
+            if cost > self.left(period):
+                raise QuotaSpentError(period)
+
+    def spend(self, cost: float) -> None:
+        """Count a call that is about to be made, after waiting until the minute has room for it."""
+        while cost > self.left(MINUTE):
+            time.sleep(1)
+        now = time.time()
+        self.calls = [*(call for call in self.calls if now - DAY < call[0] <= now), (now, cost)]
