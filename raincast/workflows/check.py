@@ -9,13 +9,16 @@ import pandas as pd
 
 from raincast.config.schema import Config
 from raincast.errors import InputError
-from raincast.inputs.loading import forecast_places, sentences
-from raincast.inputs.network import Network, load_network
+from raincast.inputs.alerts import alert_rules
+from raincast.inputs.files import AbsentError, expand
+from raincast.inputs.gauges import Gauges, read_gauges
+from raincast.inputs.loading import forecast_places
+from raincast.inputs.network import load_network
 from raincast.inputs.places import read_places
-from raincast.inputs.record import read_record
-from raincast.inputs.runs.reading import Forecasts, read_forecasts
-from raincast.inputs.screening import Flag, doubts, screen
-from raincast.records import ALWAYS, Array, Observations, iso, positions
+from raincast.inputs.runs.export import as_table
+from raincast.inputs.runs.reading import read_forecasts
+from raincast.inputs.runs.summary import RunsSummary, against_gauges, summarise
+from raincast.records import Observations, Places, iso
 from raincast.storage.tables import write_csv
 
 
@@ -43,51 +46,61 @@ class GaugeSummary:
 class CheckResult:
     files: tuple[Path, ...]
     inputs: tuple[FileNote, ...]
-    start: str  # the record holds the steps in (start, end]
-    end: str
+    start: str | None  # the record holds the steps in (start, end]; None without observations
+    end: str | None
     steps: int
     gauges: tuple[GaugeSummary, ...]
     findings: tuple[str, ...]
+    nwp: RunsSummary | None = None
 
 
-def check(config: Config, *, export: Path | None = None) -> CheckResult:
-    """Read every input as `fit` would. `export` gets the rain on the model's steps, before any screening."""
-    network = load_network(config) if config.data.stations else None
+def check(config: Config, *, export: Path | None = None, export_nwp: Path | None = None) -> CheckResult:
+    """Read every input as `fit` would.
+
+    `export` gets the gauges' rain on the model's steps, before any screening, and `export_nwp` every run.
+    """
+    data = config.data
+    if export_nwp and not data.nwp:
+        raise InputError("--export-nwp needs a weather model. Name its files in data.nwp.")
+    _protect_inputs(config, export, export_nwp)
+    network = load_network(config) if data.stations else None
+    if network:
+        alert_rules(config, network)
     stations = network.stations if network else None
-    record = read_record(config.data, stations)
-    raw = record.observations
-    xy = stations.xy if stations else _own_positions(config, raw.ids)
-    screened, stuck = screen(raw, record.flawed, xy)
-    flags = [*record.flags, *stuck]
-    flags += doubts(screened, xy, flags)
-    forecasts = read_forecasts(config.data, forecast_places(network) if network else None)
+    gauges = read_gauges(data, stations) if data.observations or export or not data.nwp else None
+    forecasts = read_forecasts(data, forecast_places(network) if network else None)
     inputs = _lists(config) + [
         FileNote(role, file, words)
-        for role, notes in (("observations", record.notes), ("nwp", forecasts.notes))
+        for role, notes in (("observations", gauges.notes if gauges else {}), ("nwp", forecasts.notes))
         for file, words in notes.items()
     ]
-    if export and Path(export).resolve() in {Path(note.file).resolve() for note in inputs}:
-        raise InputError(f"--export would replace the input {export}. Name another file.")
+    files = [_export(gauges.raw, Path(export))] if gauges and export else []
+    files += [write_csv(as_table(forecasts), Path(export_nwp), float_format="%.7g")] if export_nwp else []
+    findings = forecasts.findings
+    if gauges:
+        findings = (*gauges.findings, *findings, *against_gauges(forecasts.model, gauges.screened))
     return CheckResult(
-        files=(_export(raw, Path(export)),) if export else (),
+        files=tuple(files),
         inputs=tuple(inputs),
-        start=iso(raw.times[0] - raw.step),
-        end=iso(raw.times[-1]),
-        steps=len(raw.times),
-        gauges=_summaries(raw, stations.names if stations else raw.ids, flags),
-        findings=(*record.findings, *sentences(flags), *forecasts.findings, *_about_forecasts(forecasts, raw, network)),
+        start=iso(gauges.raw.times[0] - gauges.raw.step) if gauges else None,
+        end=iso(gauges.raw.times[-1]) if gauges else None,
+        steps=len(gauges.raw.times) if gauges else 0,
+        gauges=_summaries(gauges, stations) if gauges else (),
+        findings=findings,
+        nwp=summarise(forecasts, gauges.screened if gauges else None),
     )
 
 
-def _own_positions(config: Config, ids: tuple[str, ...]) -> Array | None:
-    """Without a station list, NetCDF observations may still say where their gauges are."""
-    if all(source.path.suffix.lower().startswith(".nc") for source in config.data.observations):
-        with suppress(InputError):
-            listed = config.data.model_copy(update={"stations": config.data.observations})
-            stations = load_network(Config(data=listed)).stations
-            if (index := positions(ids, stations.ids)).min() >= 0:
-                return stations.xy[index]
-    return None
+def _protect_inputs(config: Config, *exports: Path | None) -> None:
+    targets = [Path(path).resolve() for path in exports if path]
+    if len(set(targets)) < len(targets):
+        raise InputError("--export and --export-nwp name the same file. Name another for one of them.")
+    data = config.data
+    for sources in (data.stations, data.observations, data.nwp, config.forecast.sites) if targets else ():
+        for source in sources or ():
+            with suppress(AbsentError):
+                if taken := [path for path in expand(source.path) if path.resolve() in targets]:
+                    raise InputError(f"The export would replace the input {taken[0]}. Name another file.")
 
 
 def _lists(config: Config) -> list[FileNote]:
@@ -98,33 +111,23 @@ def _lists(config: Config) -> list[FileNote]:
     ]
 
 
-def _summaries(raw: Observations, names: tuple[str, ...], flags: list[Flag]) -> tuple[GaugeSummary, ...]:
+def _summaries(gauges: Gauges, stations: Places | None) -> tuple[GaugeSummary, ...]:
+    raw = gauges.raw
     summaries = []
-    for id_, name, column in zip(raw.ids, names, raw.rain.T, strict=True):
+    for id_, name, column in zip(raw.ids, stations.names if stations else raw.ids, raw.rain.T, strict=True):
         rain = column[~np.isnan(column)]
-        figures = (
-            [float((rain > 0).mean()), round(float(rain.sum()), 6), float(rain.max())] if len(rain) else [None] * 3
+        summaries.append(
+            GaugeSummary(
+                id_,
+                name,
+                coverage=len(rain) / len(column),
+                wet_share=float((rain > 0).mean()) if len(rain) else None,
+                total=round(float(rain.sum()), 6) if len(rain) else None,
+                maximum=float(rain.max()) if len(rain) else None,
+                flags=tuple(flag.kind for flag in gauges.flags if flag.station == id_),
+            )
         )
-        kinds = tuple(flag.kind for flag in flags if flag.station == id_)
-        summaries.append(GaugeSummary(id_, name, len(rain) / len(column), figures[0], figures[1], figures[2], kinds))
     return tuple(summaries)
-
-
-def _about_forecasts(forecasts: Forecasts, raw: Observations, network: Network | None) -> list[str]:
-    model = forecasts.model
-    if model is None:
-        return []
-    findings = []
-    if (model.usable == ALWAYS).any():
-        findings.append("data.nwp has no `run` column, so it counts as known in advance, which flatters any score.")
-    if not np.isin(raw.times, model.times).any():
-        findings.append(
-            f"data.nwp runs from {iso(model.times[0])} to {iso(model.times[-1])}, and has no step that was observed."
-        )
-    blank = np.all([np.isnan(table).all(axis=0) for table in model.values.values()], axis=0)
-    if network and (lacking := [id_ for id_, empty in zip(model.ids, blank, strict=True) if empty and id_ in raw.ids]):
-        findings += sentences(Flag(id_, "no nwp", "data.nwp has nothing for it.") for id_ in lacking)
-    return findings
 
 
 def _export(raw: Observations, path: Path) -> Path:

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from raincast.errors import InputError
 from raincast.inputs.netcdf.files import File, Variable, arranged, check_size
 from raincast.inputs.netcdf.time_units import durations, is_time, times
+from raincast.inputs.runs.doubts import REANALYSIS
 from raincast.records import Array
 
 TIME_NAMES = ("valid_time", "time", "times", "datetime", "date_time", "timestamp", "date")
@@ -25,6 +27,9 @@ RUN_NAMES = (
 )
 LEAD_NAMES = ("forecast_period", "step", "lead_time", "leadtime", "lead")
 STAMP = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)(?:[T_ .-]|\.t)?(\d\d)(?::?([0-5]\d))?(?::?00)?(?!\d)")
+OFFSET = re.compile(r"(?:\.0+)? ?(?:UTC|GMT)? ?([+-])(\d\d?):?(\d\d)?")
+LONGEST_LEAD = np.timedelta64(16, "D")  # of a run that only its file's name states
+WGRIB2_NO_SINGLE_RUN = (0, 1, 2)  # unknown, or analyses
 
 
 @dataclass(frozen=True)
@@ -105,7 +110,7 @@ def read_clock(file: File, timing: Timing, series: Mapping[str, Array], *, forec
         if edges := _edges(file, timing.time, series):
             starts, valid = (spread(edge, timing.time) for edge in edges)
     if forecast and runs is None:
-        runs = _stated_run(file, valid)
+        runs = _stated_run(file, timing.time, valid)
     elif not forecast or (valid.size > 1 and np.all(runs == valid)):
         runs = None  # a series of analyses names each time as its own run
     return Clock(sizes, valid, runs, starts)
@@ -137,23 +142,34 @@ def _edges(file: File, time: Variable, series: Mapping[str, Array]) -> tuple[Arr
     return np.asarray(starts), np.asarray(ends)
 
 
-def _stated_run(file: File, valid: Array) -> Array | None:
-    """The run of a file without a variable for it: from a global attribute, or else from the file's name."""
+def _stated_run(file: File, time: Variable | None, valid: Array) -> Array | None:
+    """The run of a file without a variable for it: from an attribute, or else from the file's name."""
     known = valid[~np.isnat(valid)]
     if not known.size:
         return None
-    stated = {f"the attribute {key}": str(value) for key, value in file.attributes.items() if key.lower() in RUN_NAMES}
-    for place, text in (stated | {"the file's name": file.stem}).items():
-        run = _stamp(text)
-        if run is not None and run <= known.min() and (stated or known.min() - run <= np.timedelta64(16, "D")):
+    attributes = file.attributes | (time.attributes if time else {})
+    stated = {f"the attribute {key}": value for key, value in attributes.items() if key.lower() in RUN_NAMES}
+    if attributes.get("reference_time_type") in WGRIB2_NO_SINGLE_RUN:
+        stated = {}
+    names_a_run = not REANALYSIS.search(file.stem) and known.max() - known.min() <= LONGEST_LEAD
+    for place, value in (stated | ({"the file's name": file.stem} if names_a_run else {})).items():
+        run = _stamp(value)
+        if run is not None and run <= known.min() and (stated or known.min() - run <= LONGEST_LEAD):
             file.note(f"the run's time is taken from {place}")
             return np.broadcast_to(run, valid.shape)
     return None
 
 
-def _stamp(text: str) -> np.datetime64 | None:
-    match = STAMP.search(text)
+def _stamp(value: Any) -> np.datetime64 | None:
+    """A date and hour within a text, which may end in an offset from UTC. wgrib2 gives seconds since 1970."""
+    if isinstance(value, float) and np.isfinite(value) and value < 1.99e9:
+        return np.datetime64(int(value), "s")
+    match = STAMP.search(str(value))
+    if not match:
+        return None
+    offset = OFFSET.fullmatch(str(value), match.end())
+    ahead = int(f"{offset[1]}1") * (60 * int(offset[2]) + int(offset[3] or 0)) if offset and ":" in match[0] else 0
     try:
-        return np.datetime64("{}-{}-{}T{}:{}".format(*match.groups("00")), "s") if match else None
+        return np.datetime64("{}-{}-{}T{}:{}".format(*match.groups("00")), "s") - np.timedelta64(ahead, "m")
     except ValueError:
         return None

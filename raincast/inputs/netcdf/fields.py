@@ -1,5 +1,6 @@
 """Chooses the variables to read, and their level and members."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -16,13 +17,16 @@ from raincast.inputs.netcdf.vocabulary import (
     LEVEL_DIMENSIONS,
     MEMBER_DIMENSIONS,
     PLACE,
+    THREDDS_INTERVAL,
     WEATHER,
 )
+from raincast.inputs.runs.parts import PART, PART_NAMES, listed_parts
 from raincast.inputs.units import conversion
 
 STEERING_LEVEL = 700  # hPa; rain systems move roughly with this wind
 MOST_COVARIATES = 20  # a file with more unrecognised variables gives only those that `columns` names
-ROLES = ("time", "run", "lead", *PLACE)
+ROLES = ("time", "run", "lead", "member", *PLACE)
+ON_THE_GROUND = re.compile(r"(?i)depth|cover|height|surface_snow")  # snow that has fallen before
 
 
 @dataclass(frozen=True)
@@ -34,19 +38,34 @@ class Field:
     chosen: dict[str, slice]  # the level or member to read
     pooled: tuple[str, ...]  # dimensions to average over
     level: float | None  # hPa
+    members: tuple[str, ...]  # the labels of those that are read; none if it is no ensemble
+    member_dimension: str  # empty if it has none
     quantity: str = ""  # our name for what it measures, which decides the conversion of `unit`
     unit: str = ""
 
 
-def choose_fields(file: File, space: Collection[str]) -> dict[str, Field]:
-    """The fields under our names, on the dimensions of `space`. Unrecognised ones keep their own names."""
+def choose_fields(file: File, space: Collection[str], *, model: bool) -> dict[str, Field]:
+    """The fields under our names, on the dimensions of `space`. Unrecognised ones keep their own names.
+
+    Only a weather `model` may give its rain in parts.
+    """
     if not any(time_variables(file)[:2]):
         raise file.lacks("times", "time")
-    fields = {name: _named(file, name, space) for name in file.source.columns if name not in ROLES}
+    listed = listed_parts(file.source) if model else []
+    named = [name for name in file.source.columns if name not in ROLES and not (listed and name == "precipitation")]
+    fields = {name: _named(file, name, file.named(name), space) for name in named}
+    for variable in file.variables.values():
+        if variable.name.lower() in listed:
+            fields[PART + variable.name.lower()] = _named(file, "precipitation", variable, space)
     taken = [field.variable for field in fields.values()]
     found = [_field(file, variable, space) for variable in measurements(file) if variable not in taken]
     rest = {field.variable.name: field for field in found if isinstance(field, Field)}
+    if model and "precipitation" not in file.source.columns:
+        fields |= _parts(file, rest)
+    has_parts = listed or any(name.startswith(PART) for name in fields)
     for name in WEATHER:
+        if name == "precipitation" and has_parts:
+            continue
         if name not in fields and (best := _recognised(file, name, list(rest.values()))):
             fields[_at_level(name, best)] = replace(best, quantity=name, unit=_unit(file, name, best.variable))
             del rest[best.variable.name]
@@ -62,8 +81,27 @@ def choose_fields(file: File, space: Collection[str]) -> dict[str, Field]:
     return fields
 
 
-def _named(file: File, name: str, space: Collection[str]) -> Field:
-    variable = file.named(name)
+def _parts(file: File, rest: dict[str, Field]) -> dict[str, Field]:
+    """Take the parts of the rain out of the `rest`, unless that holds the whole."""
+    whole = _recognised(file, "precipitation", list(rest.values()))
+    if whole and (not _part_name(whole.variable) or "precipitation" in whole.variable.standard_name):
+        return {}
+    parts = {}
+    for field in list(rest.values()):
+        name, unit = _part_name(field.variable), _unit(file, "precipitation", field.variable)
+        if name and (field is whole or not unit or conversion("precipitation", unit)):
+            parts[PART + name] = replace(rest.pop(field.variable.name), quantity="precipitation", unit=unit)
+            rest.pop(f"I_{field.variable.name}", None)  # WRF's count of buckets
+    return parts
+
+
+def _part_name(variable: Variable) -> str | None:
+    if ON_THE_GROUND.search(f"{variable.standard_name} {variable.says('long_name')}"):
+        return None
+    return next((name for name in (variable.name.lower(), variable.standard_name) if name in PART_NAMES), None)
+
+
+def _named(file: File, name: str, variable: Variable | None, space: Collection[str]) -> Field:
     assert variable is not None
     field = _field(file, variable, space)
     if isinstance(field, str):
@@ -84,12 +122,18 @@ def _field(file: File, variable: Variable, space: Collection[str]) -> Field | st
     if missing := set(space) - set(variable.sizes):
         return f"it lacks the dimension {min(missing)}"
     chosen: dict[str, slice] = {}
-    pooled, level = [], _single_level(file, variable)
+    pooled = []
+    level = _single_level(file, variable)
+    members = _single_member(file)
+    member_dimension = ""
     for dimension in [name for name in variable.sizes if name not in space and name not in timing.sizes]:
         axis = file.axis(dimension)
-        if dimension.lower() in MEMBER_DIMENSIONS or (axis and axis.standard_name == "realization"):
-            chosen |= _member(file, dimension, variable.sizes[dimension])
-            pooled.append(dimension)
+        if dimension.lower().rstrip("0123456789") in MEMBER_DIMENSIONS or (
+            axis and axis.standard_name == "realization"
+        ):
+            member_dimension = dimension
+            members, selection = _members(file, dimension, variable.sizes[dimension])
+            chosen |= selection
         elif dimension == EXPERIMENT_DIMENSION:
             pooled.append(dimension)
         elif axis and (position := _vertical(file, axis)):
@@ -97,19 +141,27 @@ def _field(file: File, variable: Variable, space: Collection[str]) -> Field | st
         elif variable.sizes[dimension] != 1:
             file.note(f"{variable.name} is left out: it has the further dimension {dimension}")
             return f"it has the further dimension {dimension}"
-    return Field(variable, timing, chosen, tuple(pooled), level)
+    return Field(variable, timing, chosen, tuple(pooled), level, members, member_dimension)
 
 
-def _member(file: File, dimension: str, size: int) -> dict[str, slice]:
-    wanted, axis = file.source.member, file.axis(dimension)
-    if wanted is None:
-        file.note(f"mean of {size} members" if size > 1 else "one member")
-        return {}
+def _members(file: File, dimension: str, size: int) -> tuple[tuple[str, ...], dict[str, slice]]:
+    """The labels of the members to read, and where they lie if they are not all."""
+    wanted = file.source.member
+    axis = file.axis(dimension)
     labels = axis.texts() if axis else [str(i) for i in range(size)]
+    if wanted is None or size == 1:
+        file.note(f"{size} members" if size > 1 else "one member")
+        return tuple(labels), {}
     if wanted not in labels:
         raise InputError(f"{file.origin} has no member {wanted}. Set `member` to one of: {', '.join(labels[:60])}.")
     file.note(f"member {wanted} of {size}")
-    return {dimension: slice(labels.index(wanted), labels.index(wanted) + 1)}
+    return (wanted,), {dimension: slice(labels.index(wanted), labels.index(wanted) + 1)}
+
+
+def _single_member(file: File) -> tuple[str, ...]:
+    """The label of a file that was cut out of an ensemble."""
+    labels = file.candidates("member", lambda variable: variable.standard_name == "realization", MEMBER_DIMENSIONS)
+    return next((tuple(label.texts()) for label in labels if not label.sizes), ())
 
 
 def _pressures(axis: Variable) -> list[float]:
@@ -172,7 +224,8 @@ def _is_kind(file: File, name: str, variable: Variable) -> bool:
     marked = standard in standard_names
     # Another proper standard name, such as wind_to_direction, outranks a familiar variable name.
     contradicted = "_" in standard and name != "precipitation"
-    if not marked and (contradicted or not (variable.name.lower() in names or recognise(variable.name) == name)):
+    usual = THREDDS_INTERVAL.sub("", variable.name.lower()) in names
+    if not marked and (contradicted or not (usual or recognise(variable.name) == name)):
         return False
     if name == "precipitation" or (conversion(name, unit) if unit else marked or len(variable.name) > 2):
         return True

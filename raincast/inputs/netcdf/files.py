@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from netCDF4 import Dataset, default_fillvals
+from netCDF4 import default_fillvals
 
 from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.netcdf.damage import find_damage
 from raincast.limits import MAX_NETCDF_VALUES
 from raincast.records import Array
+from raincast.runtime.netcdf import open_dataset
 
 Index = Mapping[str, slice]
 """The part to read along some dimensions; the others are read whole."""
@@ -182,7 +183,7 @@ def opened(path: Path, source: Source, origin: str) -> Iterator[File]:
     with _library(origin):
         if damage := find_damage(path):
             raise ValueError(damage)
-        dataset = Dataset(path.absolute())
+        dataset = open_dataset(path)
     try:
         with _library(origin):
             dataset.set_auto_maskandscale(False)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from raincast.errors import InputError
-from raincast.inputs.netcdf import stencils
 from raincast.inputs.netcdf.files import File, Index, Variable, arranged, check_size
 from raincast.inputs.netcdf.stations import PLACES, Stations, id_variable, place_variables
 from raincast.inputs.netcdf.vocabulary import X_DIMENSIONS
+from raincast.inputs.runs import stencils
 from raincast.records import Array, Places
 
 LONGEST_SKIP = 32  # unneeded nodes that are cheaper to read than to step over
@@ -29,7 +29,7 @@ class Grid:
     def sample(self, read: Callable[[Index], Array], sizes: Mapping[str, int]) -> Array:
         """Interpolate a field whose other dimensions have these `sizes`, to (*others, place).
 
-        `read` gives a part of it as (*others, *self.dimensions). Blank nodes leave their weight to the rest.
+        `read` gives a part of it as (*others, *self.dimensions).
         """
         check_size(np.prod([*sizes.values(), len(self.weights)], dtype=float), "The weather model's grid")
         result = np.empty((*sizes.values(), len(self.weights)))
@@ -44,9 +44,7 @@ class Grid:
             for box, within in blocks:
                 local = [axis[within] - part.start for axis, part in zip(self.nodes, box, strict=True)]
                 corners[..., within] = read(slab | dict(zip(self.dimensions, box, strict=True)))[..., *local]
-            weights = np.where(np.isnan(corners), 0, self.weights)
-            total = weights.sum(axis=-1)
-            target[...] = (np.nan_to_num(corners) * weights).sum(axis=-1) / np.where(total > 0, total, np.nan)
+            target[...] = stencils.interpolated(corners, self.weights)
         return result
 
     def _blocks(self) -> Iterator[tuple[list[slice], Array]]:
@@ -80,7 +78,7 @@ def find_grid(file: File, targets: Places | None) -> Grid | None:
     if are_stations:
         return None
     if targets is None:
-        raise InputError(f"{file.origin} is a grid, not gauges. Give it as data.nwp.")
+        raise InputError(f"{file.origin} is a grid, not gauges. Give it as data.nwp, with data.stations.")
     if targets.lonlat is None:
         raise InputError(f"{file.origin} is a grid in degrees. Give the gauges as lon,lat, or set data.crs.")
     stencil = _stencil(file, lon, lat, sizes, targets.lonlat)

@@ -1,4 +1,4 @@
-"""A whole NetCDF file as rows of readings, or as a list of stations."""
+"""A NetCDF file of gauges as rows of readings, or as a list of stations."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,27 +10,28 @@ from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.netcdf.clocks import Timing, read_clock
 from raincast.inputs.netcdf.fields import Field, choose_fields
-from raincast.inputs.netcdf.files import File, arranged, check_size, opened
+from raincast.inputs.netcdf.files import arranged, check_size, opened
 from raincast.inputs.netcdf.grids import find_grid
 from raincast.inputs.netcdf.rain import understand_rain
-from raincast.inputs.netcdf.sampling import Sampler
-from raincast.inputs.netcdf.stations import PLACES, Stations, find_stations, id_variable, station_list
+from raincast.inputs.netcdf.sampling import Sampler, mean_of_known
+from raincast.inputs.netcdf.stations import PLACES, find_stations, station_list
 from raincast.inputs.readings import PlaceList, Readings
-from raincast.records import Array, Places
+from raincast.records import Array
 
 
-def read_netcdf(path: Path, source: Source, targets: Places | None = None, *, label: str | None = None) -> Readings:
-    """Read gauges, or with `targets` a weather model for these places. `label` names the file in messages."""
+def read_netcdf(path: Path, source: Source, targets: None = None, *, label: str | None = None) -> Readings:
+    """Read gauges. `label` names the file in messages."""
     with opened(path, source, label or str(path)) as file:
-        grid = find_grid(file, targets)
-        places = grid.places if grid else _stations(file, targets)
-        fields = choose_fields(file, set(grid.dimensions if grid else [places.dimension]) - {PLACES})
-        sampler = Sampler(file, places, grid)
+        find_grid(file, None)  # refuses a grid
+        places = find_stations(file)
+        fields = choose_fields(file, {places.dimension} - {PLACES}, model=False)
+        sampler = Sampler(file, places, None)
         groups: dict[Timing, tuple[Field, dict[str, Array]]] = {}
         for name, values in sampler.all(fields).items():
-            field = fields.get(name) or fields["wind_speed"]
-            groups.setdefault(field.timing, (field, {}))[1][name] = values
-        parts = [_rows(sampler, fields.get("precipitation"), *group, targets is not None) for group in groups.values()]
+            field = fields[name]
+            mean = mean_of_known(values) if field.member_dimension else values
+            groups.setdefault(field.timing, (field, {}))[1][name] = mean
+        parts = [_rows(sampler, fields.get("precipitation"), *group) for group in groups.values()]
         return replace(_merged(parts), notes=("NetCDF", *file.notes))
 
 
@@ -40,19 +41,12 @@ def read_netcdf_places(path: Path, source: Source, *, label: str | None = None) 
         return station_list(file)
 
 
-def _stations(file: File, targets: Places | None) -> Stations:
-    places = find_stations(file)
-    if targets is None or len(places.station) != 1 or file.source.station is not None or id_variable(file):
-        return places
-    file.note("one series without a place, used at every gauge and site")
-    return Stations(targets.ids, PLACES, np.arange(len(targets)))
-
-
-def _rows(sampler: Sampler, rain: Field | None, field: Field, values: dict[str, Array], forecast: bool) -> Readings:
+def _rows(sampler: Sampler, rain: Field | None, field: Field, values: dict[str, Array]) -> Readings:
     """The fields that share the timing of `field`."""
     file, places, axes = sampler.file, sampler.places, sampler.axes(field)
+    axes.pop(field.member_dimension, None)
     check_size(np.prod(list(axes.values()), dtype=float), file.origin)
-    clock = read_clock(file, field.timing, {places.dimension: places.station}, forecast=forecast)
+    clock = read_clock(file, field.timing, {places.dimension: places.station}, forecast=False)
 
     def flat(array: Array, dimensions: tuple[str, ...] = tuple(clock.sizes)) -> Array:
         return np.broadcast_to(arranged(array, dimensions, axes), tuple(axes.values())).ravel()
@@ -63,12 +57,9 @@ def _rows(sampler: Sampler, rain: Field | None, field: Field, values: dict[str, 
         flat(places.station, (places.dimension,)),
         flat(clock.times),
         {name: array.ravel() for name, array in values.items()},
-        runs=None if clock.runs is None else flat(clock.runs),
         stamp=file.source.stamp or "end",
     )
     placed = (readings.station >= 0) & ~np.isnat(readings.times)
-    if readings.runs is not None:
-        placed &= ~np.isnat(readings.runs)
     if not placed.any():
         raise InputError(f"{field.variable.where} has no values with a time and a station. Download the file again.")
     if lost := sum(int((~np.isnan(column[~placed])).sum()) for column in readings.values.values()):
@@ -77,7 +68,7 @@ def _rows(sampler: Sampler, rain: Field | None, field: Field, values: dict[str, 
     if rain is None or "precipitation" not in values:
         return readings
     starts = None if clock.starts is None else flat(clock.starts)[placed]
-    readings = understand_rain(file, rain, readings, starts, forecast=forecast)
+    readings = understand_rain(file, rain, readings, starts)
     if starts is None or readings.stamp == "end":
         return readings
     if readings.interval is None:
@@ -90,14 +81,8 @@ def _merged(parts: list[Readings]) -> Readings:
     main = max(parts, key=lambda part: "precipitation" in part.values)
     if len(parts) == 1:
         return main
-    if len({part.runs is None for part in parts}) > 1:
-        raise InputError(f"{main.origin}: only some of its time axes have runs. Split it into a file for each.")
     keys = pd.DataFrame(
-        {
-            name: np.concatenate([getattr(part, name) for part in parts])
-            for name in ("station", "times", "runs")
-            if getattr(main, name) is not None
-        }
+        {name: np.concatenate([getattr(part, name) for part in parts]) for name in ("station", "times")}
     )
     # Numbering repeats keeps them apart, so that conflicts are still found later.
     keys["repeat"] = keys.groupby([np.repeat(np.arange(len(parts)), [len(p.times) for p in parts]), *keys]).cumcount()

@@ -1,4 +1,4 @@
-"""Reads a field at the places, in our units, with members averaged and wind towards east and north."""
+"""Reads a field at the places, in our units, and wind with what it takes to turn it to east and north."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -11,6 +11,7 @@ from raincast.inputs.netcdf.fields import Field
 from raincast.inputs.netcdf.files import File, Index, Variable, arranged
 from raincast.inputs.netcdf.grids import Grid
 from raincast.inputs.netcdf.stations import Stations
+from raincast.inputs.runs.weather import BEARING
 from raincast.inputs.units import convert
 from raincast.records import Array
 
@@ -19,7 +20,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Sampler:
-    """Gives arrays (*time dimensions, place); the time dimensions are those of the field's timing."""
+    """Gives arrays ([member], *time dimensions, place); the time dimensions are those of the field's timing."""
 
     file: File
     places: Stations
@@ -28,23 +29,25 @@ class Sampler:
     def axes(self, field: Field) -> dict[str, int]:
         """The dimensions of a sampled field, with their sizes."""
         timed = {name: size for name, size in field.timing.sizes.items() if name != self.places.dimension}
-        return timed | {self.places.dimension: len(self.places.station)}
+        members = {field.member_dimension: len(field.members)} if field.member_dimension else {}
+        return members | timed | {self.places.dimension: len(self.places.station)}
 
     def all(self, fields: dict[str, Field]) -> dict[str, Array]:
         """Every field under its name."""
         speed, direction = fields.get("wind_speed"), fields.get("wind_direction")
         values = {}
-        if speed and direction and "wind_u" not in fields and (self.grid or speed.pooled):
+        if speed and direction and "wind_u" not in fields and self.grid:
             # Directions cannot be averaged: 350 and 10 degrees would give 180.
             values = {name: self._component(speed, direction, part) for name, part in COMPONENTS.items()}
-        skipped = ("wind_direction",) if values or self.grid else ()
-        values |= {name: self._plain(field) for name, field in fields.items() if name not in skipped}
+        skipped = ("wind_direction",) if self.grid else ()
+        values |= {name: self.plain(field) for name, field in fields.items() if name not in skipped}
         marker = fields.get("wind_u") or direction
-        if marker and {"wind_u", "wind_v"} <= set(values) and _is_grid_relative(self.file, marker.variable):
-            self._turn_wind(values, marker)
+        if marker and "wind_u" in values and _is_grid_relative(self.file, marker.variable):
+            self._orient_wind(values, marker)
         return values
 
-    def _plain(self, field: Field) -> Array:
+    def plain(self, field: Field) -> Array:
+        """A field as the file has it."""
         if field.quantity == "precipitation" and _fill_is_dry(field.variable):
             log.warning("%s declares 0 as its fill value. Zeros are read as dry, not as gaps.", field.variable.where)
             self.file.note("the fill value 0 is read as dry")
@@ -84,16 +87,15 @@ class Sampler:
         else:
             values = arranged(read({}), variable.dimensions, [*others, self.places.dimension])
         for _ in field.pooled:
-            values = _mean_of_members(values)
+            values = mean_of_known(values)
         return np.broadcast_to(values, tuple(axes.values()))
 
-    def _turn_wind(self, values: dict[str, Array], marker: Field) -> None:
+    def _orient_wind(self, values: dict[str, Array], marker: Field) -> None:
         if self.grid and np.isfinite(self.grid.x_bearing).all():
-            wind = (values["wind_u"] + 1j * values["wind_v"]) * np.exp(1j * self.grid.x_bearing)
-            values["wind_u"], values["wind_v"] = wind.real, wind.imag
-            self.file.note("wind is turned from the grid's axes to east and north")
+            values[BEARING] = np.broadcast_to(self.grid.x_bearing, values["wind_u"].shape)
         elif "wind_u" not in self.file.source.columns:
-            del values["wind_u"], values["wind_v"]
+            del values["wind_u"]
+            values.pop("wind_v", None)
             self.file.note(
                 f"wind is left out: {marker.variable.name} follows the axes of a grid that the file lacks; "
                 "if they point east and north, name wind_u and wind_v under `columns`"
@@ -134,10 +136,7 @@ def _as_written(values: Array, digits: int) -> Array:
         return np.rint(values * scale) / scale
 
 
-def _mean_of_members(values: Array) -> Array:
-    """The mean over the first axis. Members with gaps are left out if they can be: a running total would jump."""
-    known = ~np.isnan(values)
-    whole = (known == known.any(axis=0)).all(axis=tuple(range(1, values.ndim)))
-    if whole.any():
-        return values[whole].mean(axis=0)
-    return np.nansum(values, axis=0) / np.where(known.any(axis=0), known.sum(axis=0), np.nan)
+def mean_of_known(values: Array) -> Array:
+    """The mean over the first axis, of what is not NaN."""
+    counts = (~np.isnan(values)).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)

@@ -1,5 +1,6 @@
 """How providers name things in NetCDF files. Each list is in lower case and in order of preference."""
 
+import re
 from typing import NamedTuple
 
 
@@ -64,6 +65,7 @@ DEGREE_UNITS = {
     "lat": ("degrees_north", "degree_north", "degrees_n"),
 }
 MEMBER_DIMENSIONS = ("realization", "member", "members", "number", "ensemble_member", "ensemble", "ens")
+THREDDS_INTERVAL = re.compile(r"_surface_(mixed_intervals|\d+_\w+)_accumulation.*")  # follows the name
 EXPERIMENT_DIMENSION = "expver"  # ERA5's final and preliminary data, each blank where the other is not
 LEVEL_DIMENSIONS = ("level", "pressure_level", "isobaricinhpa", "plev")
 HECTOPASCALS = {"hpa": 1, "mb": 1, "mbar": 1, "millibar": 1, "millibars": 1, "pa": 0.01, "kpa": 10}

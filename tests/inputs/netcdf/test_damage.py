@@ -6,7 +6,7 @@ import pytest
 from raincast.errors import InputError
 from raincast.inputs.netcdf import files
 from raincast.inputs.netcdf.damage import find_damage
-from tests.inputs.netcdf.writing import HOURS, MM, places, read, write
+from tests.inputs.netcdf.writing import HOURS, MM, forecasts, places, read, write
 
 CLASSIC = ("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA")
 GAUGES = {
@@ -52,7 +52,7 @@ def test_changed_bytes_give_a_message_or_readings_but_no_crash(tmp_path, kind, v
         damaged[rng.integers(len(whole), size=2)] = rng.integers(256, size=2)
         damaged.tofile(path)
         with suppress(InputError):
-            readable += len(read(path, targets).times) > 0
+            readable += bool(forecasts(path, targets).model if targets else len(read(path).times))
     assert 0 < readable < 60
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from raincast.config.data import Source
 from raincast.inputs.netcdf import read_netcdf_places
-from tests.inputs.netcdf.writing import places, read
+from tests.inputs.netcdf.writing import forecasts, places, read
 
 FORMATS = Path(os.environ.get("RAINCAST_REAL_DATA", "absent/data")).parent / "formats"
 pytestmark = pytest.mark.skipif(not FORMATS.is_dir(), reason="RAINCAST_REAL_DATA is not set")
@@ -38,9 +38,9 @@ def test_gauges_without_conventions():
 
 
 def test_weather_models():
-    era5 = read(FORMATS / "nwp/era5_data_stream-oper_stepType-accum.nc", places((77, 20)))
-    assert (era5.rain_kind, era5.values["precipitation"].sum()) == ("amount", pytest.approx(32.482, abs=1e-3))
-    wind = read(FORMATS / "nwp/ecmwf_tuv_pl.nc", places((0, 60)), level=700).values
-    assert (*wind["wind_u"], *wind["wind_v"]) == pytest.approx((12.145, 15.639), abs=1e-3)
-    geps = read(FORMATS / "nwp/geps_watershed.nc", places((-74, 48)), member="1")
-    assert (geps.rain_kind, geps.values["precipitation"][-1]) == ("accumulated", pytest.approx(23.603, abs=1e-3))
+    era5 = forecasts(FORMATS / "nwp/era5_data_stream-oper_stepType-accum.nc", places((77, 20)), "1h").model
+    assert era5.values["precipitation"].sum() == pytest.approx(32.482, abs=1e-3)
+    wind = forecasts(FORMATS / "nwp/ecmwf_tuv_pl.nc", places((0, 60)), level=700).model.values
+    assert (wind["wind_u"].item(), wind["wind_v"].item()) == pytest.approx((12.145, 15.639), abs=1e-3)
+    geps = forecasts(FORMATS / "nwp/geps_watershed.nc", places((-74, 48)), "6h", member="1").model
+    assert geps.values["precipitation"][1:].sum() == pytest.approx(23.603, abs=1e-3)

@@ -4,7 +4,7 @@ import pytest
 from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.netcdf import read_netcdf_places
-from tests.inputs.netcdf.writing import HOURS, MM, places, read, table, write
+from tests.inputs.netcdf.writing import HOURS, MM, forecasts, read, table, write
 
 LAYOUTS = ("station, time", "time, station", "incomplete", "contiguous", "indexed", "long")
 KINDS = ("NETCDF4", "NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4_CLASSIC")
@@ -134,9 +134,9 @@ def test_other_weather_is_converted_and_other_numbers_are_kept(tmp_path):
 
 def test_a_weather_model_at_stations_keeps_its_ids(tmp_path):
     variables = pair(lon=("id", [8.0, 9], {}), lat=("id", [47.0, 47], {}), reftime=("", 0, HOURS))
-    readings = read(write(tmp_path / "a.nc", variables), places((0, 0)))
-    assert readings.ids == ("a", "b")
-    assert readings.runs is not None
+    model = forecasts(write(tmp_path / "a.nc", variables), None, "1h").model
+    assert model.ids == ("a", "b")
+    assert model.has_runs
 
 
 def test_the_station_list(tmp_path):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from raincast.errors import InputError
-from tests.inputs.netcdf.writing import HOUR, HOURS, MM, START, places, read, table, write
+from raincast.records import ALWAYS
+from tests.inputs.netcdf.writing import HOUR, HOURS, MM, START, forecasts, on_steps, places, read, table, write
 
 
 def series(tmp_path, values, about, **more):
@@ -94,9 +95,11 @@ RUN = HOURS | {"standard_name": "forecast_reference_time"}
     ],
 )
 def test_runs_by_lead_time(tmp_path, axes):
-    readings = read(write(tmp_path / "a.nc", axes | {"rain": ("step time", [[4.0, 2], [3, 1]], MM)}), places((0, 0)))
-    assert table(readings).to_dict() == {"A": {3: 4, 6: 3, 27: 2, 30: 1}}
-    assert (readings.runs == readings.times.astype("datetime64[D]")).all()
+    readings = forecasts(
+        write(tmp_path / "a.nc", axes | {"rain": ("step time", [[4.0, 2], [3, 1]], MM)}), places((0, 0))
+    )
+    assert on_steps(readings).to_dict() == {"A": {3: 4, 6: 3, 27: 2, 30: 1}}
+    assert (readings.runs == readings.model.times.astype("datetime64[D]")).all()
 
 
 @pytest.mark.parametrize(
@@ -105,6 +108,20 @@ def test_runs_by_lead_time(tmp_path, axes):
         ("a.nc", {"analysis_time": ("one", [6], HOURS)}, {}, 6),
         ("a.nc", {"forecast_period": ("time", [3, 6], {"units": "h"})}, {}, 6),
         ("a.nc", {}, {"init_time": "2021-03-01T06:00:00Z"}, 6),
+        ("a.nc", {}, {"init_time": "2021-03-01T08:00:00+02:00"}, 6),
+        (
+            "a.nc",
+            {"time": ("time", [9, 12], HOURS | {"reference_time": 1614578400.0, "reference_time_type": 3})},
+            {},
+            6,
+        ),
+        (
+            "a.nc",
+            {"time": ("time", [9, 12], HOURS | {"reference_time": 1614578400.0, "reference_time_type": 1})},
+            {},
+            None,
+        ),
+        ("era5_2021030106_2021030112.nc", {}, {}, None),
         ("model_20210301T06Z.nc", {}, {}, 6),
         ("gfs.2021030106.nc", {}, {}, 6),
         ("saved_2021030512.nc", {}, {}, None),
@@ -113,8 +130,8 @@ def test_runs_by_lead_time(tmp_path, axes):
 )
 def test_where_a_run_is_stated(tmp_path, name, more, attributes, run):
     variables = {"time": ("time", [9, 12], HOURS), "rain": ("time", [2.0, 1], MM)} | more
-    runs = read(write(tmp_path / name, variables, **attributes), places((0, 0))).runs
-    assert runs is None if run is None else (runs == START + run * HOUR).all()
+    runs = forecasts(write(tmp_path / name, variables, **attributes), places((0, 0))).runs
+    assert (runs == (ALWAYS if run is None else START + run * HOUR)).all()
 
 
 def test_variables_on_different_time_axes_are_merged(tmp_path):

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from netCDF4 import Dataset
 
-from raincast.config.data import Source
+from raincast.config.data import Data, Source
 from raincast.inputs.netcdf import read_netcdf
+from raincast.inputs.runs.reading import read_forecasts
 from raincast.records import Places
 
 START = np.datetime64("2021-03-01T00:00:00")
@@ -39,8 +40,19 @@ def places(*lonlat):
     return Places(ids, ids, np.zeros((len(ids), 2)), np.array(lonlat, dtype=float))
 
 
-def read(path, targets=None, **keys):
-    return read_netcdf(path, Source(path=path, **keys), targets)
+def read(path, **keys):
+    return read_netcdf(path, Source(path=path, **keys))
+
+
+def forecasts(path, targets, step="3h", **keys):
+    """A weather model on the steps."""
+    return read_forecasts(Data(nwp={"path": path, "delay": "0h", **keys}, step=step), targets)
+
+
+def on_steps(read, name="precipitation"):
+    """Hours since START by place, without the places that have nothing."""
+    model = read.model
+    return pd.DataFrame(model.values[name], (model.times - START) / HOUR, model.ids).dropna(axis=1, how="all")
 
 
 def table(readings, name="precipitation"):

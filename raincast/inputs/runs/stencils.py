@@ -57,9 +57,22 @@ def curved(grid: Array, lonlat: Array) -> Stencil:
             miss = a + (b - a) * across + by_row * down
             position -= np.stack([_cross(miss, by_column), _cross(by_row, miss)]) / _cross(by_row, by_column)
         facing = (vectors[0] * unit_vectors(lonlat)).sum(axis=1) > 0
-    inside = facing & ((position >= -0.5) & (position <= shape - 0.5)).all(axis=0)
-    nodes, weights = _corners(np.clip(np.nan_to_num(position), 0, shape - 1), grid.shape[:2])
-    return Stencil(tuple(nodes), weights, inside, np.angle([by_row, by_column]))
+    stencil = at(position, grid.shape[:2])
+    return Stencil(stencil.nodes, stencil.weights, stencil.inside & facing, np.angle([by_row, by_column]))
+
+
+def at(position: Array, shape: tuple[int, ...]) -> Stencil:
+    """Around fractional rows and columns (2, place) in a grid of this shape."""
+    last = np.array(shape)[:, None] - 1
+    nodes, weights = _corners(np.clip(np.nan_to_num(position), 0, last), shape)
+    return Stencil(tuple(nodes), weights, ((position >= -0.5) & (position <= last + 0.5)).all(axis=0))
+
+
+def interpolated(corners: Array, weights: Array) -> Array:
+    """The weighted mean over the last axis. Blank nodes leave their weight to the rest."""
+    weights = np.where(np.isnan(corners), 0, weights)
+    total = weights.sum(axis=-1)
+    return (np.nan_to_num(corners) * weights).sum(axis=-1) / np.where(total > 0, total, np.nan)
 
 
 def scattered(points: Array, lonlat: Array) -> Stencil:

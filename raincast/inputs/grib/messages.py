@@ -1,0 +1,72 @@
+"""A GRIB file's messages. Only this module calls the library."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from raincast.errors import InputError
+from raincast.records import Array
+
+try:
+    import eccodes
+except (ImportError, RuntimeError):  # RuntimeError: the bindings without their library
+    eccodes = None
+
+MISSING = 1e30  # in place of the library's 9999, which can be a real value
+DAMAGE = (ValueError, IndexError, *([eccodes.CodesInternalError] if eccodes else []))
+"""What reading a damaged message raises."""
+
+
+class Message:
+    """One field, valid until the next is read."""
+
+    def __init__(self, handle: int) -> None:
+        self.handle = handle
+
+    def has(self, key: str) -> bool:
+        return bool(eccodes.codes_is_defined(self.handle, key))
+
+    def text(self, key: str) -> str:
+        """Empty if the message lacks the key."""
+        return eccodes.codes_get(self.handle, key, str) if self.has(key) else ""
+
+    def whole(self, key: str) -> int:
+        """0 if the message lacks the key."""
+        return eccodes.codes_get(self.handle, key, int) if self.has(key) else 0
+
+    def number(self, key: str) -> float:
+        return float(eccodes.codes_get(self.handle, key, float))
+
+    def array(self, key: str) -> Array:
+        return np.asarray(eccodes.codes_get_array(self.handle, key))
+
+    def values(self, nodes: Array) -> Array:
+        """The field at these positions in the stored order, NaN where it is missing."""
+        eccodes.codes_set(self.handle, "missingValue", MISSING)
+        values = eccodes.codes_get_values(self.handle)[nodes]
+        return np.where(values >= MISSING / 2, np.nan, values)
+
+    def times(self) -> tuple[int, int, int]:
+        """The run, and the start and end of the step range, in seconds since 1970."""
+        stamp = f"{self.whole('dataDate'):08}{self.whole('dataTime'):04}"
+        run = int(datetime.strptime(stamp, "%Y%m%d%H%M").replace(tzinfo=UTC).timestamp())
+        eccodes.codes_set(self.handle, "stepUnits", "m")
+        return run, run + 60 * self.whole("startStep"), run + 60 * self.whole("endStep")
+
+
+def messages(path: Path, label: str) -> Iterator[Message]:
+    if eccodes is None:
+        raise InputError(f"{label} is a GRIB file, which needs an extra: pip install 'raincast[grib]'.")
+    eccodes.codes_grib_multi_support_on()  # NCEP packs both wind components into one message
+    with path.open("rb") as file:
+        try:
+            while handle := eccodes.codes_grib_new_from_file(file):
+                try:
+                    yield Message(handle)
+                finally:
+                    eccodes.codes_release(handle)
+        finally:
+            eccodes.codes_grib_multi_support_reset_file(file)
+            eccodes.codes_grib_multi_support_off()

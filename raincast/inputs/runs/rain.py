@@ -1,0 +1,134 @@
+"""A source's rain as amounts over the shortest intervals that its layers allow."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from raincast.config.data import Source
+from raincast.inputs.ranges import is_sentinel
+from raincast.inputs.runs.accumulation import describe, period_of, restarts
+from raincast.inputs.runs.intervals import with_intervals
+from raincast.inputs.runs.layers import HOUR, KEYS, Table, Variable, level, locate, relabelled
+from raincast.inputs.runs.parts import PART, families
+from raincast.inputs.runs.report import Report
+from raincast.records import Array, some, world_record
+
+NOISE = 0.25  # mm by which packing may make a total fall
+LAST_RESORT = 100  # the rank of a sum that lacks a part
+
+
+def rain_of(tables: Mapping[Variable, Table], source: Source, report: Report) -> Table | None:
+    """Each run's rain, from the best variable that it has. None if the source has no rain."""
+    by_rank = defaultdict(list)
+    for candidate in _candidates(tables, source):
+        by_rank[candidate[0].rank].append(candidate)
+    found: list[Table] = []
+    for rank in sorted(by_rank):
+        served = [run for table in found for run in np.unique(level(table, "run"))]
+        for variable, table, lacking in by_rank[rank]:
+            table = table[~np.isin(level(table, "run"), served)]
+            if len(table):
+                found.append(_amounts(table, variable, source, report))
+                if lacking:
+                    report.warn(f"its rain is only {variable.name}, and may be too low. Add {some(lacking)}.")
+    return _plausible(_shortest(pd.concat(found), report), report) if found else None
+
+
+def _candidates(tables: Mapping[Variable, Table], source: Source) -> Iterator[tuple[Variable, Table, list[str]]]:
+    """Whole rain, and each sum of parts with the names of those that it lacks."""
+    parts: dict[str, tuple[Variable, Table]] = {}
+    for variable in sorted(tables, key=lambda variable: variable.rank):
+        if variable.name == "precipitation":
+            yield variable, _without_codes(tables[variable]), []
+        elif variable.name.startswith(PART):
+            parts.setdefault(variable.name.removeprefix(PART), (variable, _without_codes(tables[variable])))
+    for needed, optional in families(source):
+        names = [name for name in (*needed, *optional) if name in parts]
+        if set(names) & set(needed):
+            lacking = [name for name in needed if name not in parts]
+            first = parts[names[0]][0]
+            rank = LAST_RESORT - len(names) if lacking else first.rank + 1 / (1 + len(names))  # after a whole
+            yield replace(first, name=" + ".join(names), rank=rank), sum(parts[name][1] for name in names), lacking
+
+
+def _without_codes(table: Table) -> Table:
+    return table.mask(is_sentinel(table.to_numpy()))
+
+
+def _amounts(table: Table, variable: Variable, source: Source, report: Report) -> Table:
+    """Millimetres in (start, end]. These intervals may still overlap."""
+    table = with_intervals(table.sort_index(), variable, source)
+    how = "over the intervals that the files state"
+    if not variable.bounded:
+        table = table.sort_index(level=["run", "member", "end"])
+        period = period_of(table, variable, source, report)
+        how = f"as {describe(period)}"
+        if period:
+            table = table[level(table, "end") > level(table, "run")]
+            table = relabelled(table, start=restarts(table, period))
+    hours = (level(table, "end") - level(table, "start")) / HOUR
+    if source.rain == "rate" or (variable.kind in ("rate", "mean rate") and source.rain != "amount"):
+        table = table.mul(hours, axis=0)
+        how += ", from mean rates"
+    report.notes.append(f"{variable.name} is read {how}")
+    return table[hours > 0]
+
+
+def _shortest(table: Table, report: Report) -> Table:
+    """Take differences until no two intervals share a start or an end.
+
+    Hours 0-6 and 0-18 give 6-18, and with 12-18 that gives 6-12.
+    """
+    table = table.groupby(level=KEYS).first()
+    while True:
+        later, earlier = _sharing(table, "start")
+        if len(later):
+            start = level(table, "start").copy()
+            start[later] = level(table, "end")[earlier]
+            table = relabelled(_increments(table, later, report), start=start).groupby(level=KEYS).first()
+        table = table.sort_index(level=["run", "member", "end", "start"])
+        shorter, longer = _sharing(table, "end")
+        if not len(shorter) + len(later):
+            return table
+        values, end = table.to_numpy(copy=True), level(table, "end").copy()
+        values[longer] -= values[shorter]
+        end[longer] = level(table, "start")[shorter]
+        table = relabelled(pd.DataFrame(values, table.index, table.columns), end=end).groupby(level=KEYS).first()
+
+
+def _sharing(table: Table, key: str) -> tuple[Array, Array]:
+    """The rows that have the run, member and this key of the row before, and those rows before."""
+    rows = np.flatnonzero(table.index.droplevel("end" if key == "start" else "start").duplicated())
+    return rows, rows - 1
+
+
+def _increments(totals: Table, later: Array, report: Report) -> Table:
+    """Each of the `later` rows less the one before. A total that has fallen is not trusted until it has recovered."""
+    highest = totals.groupby(level=["run", "member", "start"]).cummax()
+    fallen = (totals < highest - NOISE).to_numpy()
+    if fallen.any():
+        fall = (highest - totals).to_numpy()[fallen][0]
+        report.warn(
+            f"its accumulated rain falls by {fall:.3g} mm {locate(totals, fallen)}. "
+            f"The steps around such values ({fallen.sum():,}) are left out. If the total starts again every few hours, "
+            "set the source's `reset`, such as 6h; if it is not accumulated, `rain: amount`."
+        )
+    values = highest.mask(fallen).to_numpy(copy=True)
+    values[later] -= values[later - 1]
+    return pd.DataFrame(values, totals.index, totals.columns)
+
+
+def _plausible(table: Table, report: Report) -> Table:
+    """Slightly negative rain is dry. Rain below that, or above the world record, is left out."""
+    values = table.to_numpy()
+    hours = (level(table, "end") - level(table, "start")) / HOUR
+    flawed = (values < -NOISE) | (values > world_record(hours)[:, None])
+    if flawed.any():
+        report.warn(
+            f"it forecasts {values[flawed][0]:g} mm {locate(table, flawed)}. Such negative or impossible amounts "
+            f"({flawed.sum():,}) are left out. Check the source's `units` and `missing`."
+        )
+    return table.mask(flawed).clip(lower=0)

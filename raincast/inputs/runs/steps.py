@@ -1,0 +1,73 @@
+"""Layers onto the model's steps, each run and member on its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from raincast.errors import InputError
+from raincast.inputs.runs.layers import KEYS, Table, duration, level, moment, relabelled
+from raincast.inputs.runs.report import Report
+from raincast.records import Array, pick
+
+DECIMALS = 10  # sums are rounded, so that 0.1 + 0.2 reaches a threshold of 0.3 and no more
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Steps end at `offset` plus any multiple of `length`, in seconds."""
+
+    length: int
+    offset: int
+
+    def end_of(self, time: Array) -> Array:
+        return time + (self.offset - time) % self.length
+
+    def holding(self, table: Table) -> Table:
+        """The table with each layer labelled by the step in which it ends."""
+        end = self.end_of(level(table, "end"))
+        return relabelled(table, start=end - self.length, end=end)
+
+
+def weather_on_steps(name: str, table: Table, steps: Steps) -> Table:
+    """Wind components are the step's mean, and all else its newest value."""
+    groups = steps.holding(table.sort_index()).groupby(level=KEYS)
+    return groups.mean() if name in ("wind_u", "wind_v") else groups.last()
+
+
+def rain_on_steps(table: Table, steps: Steps, report: Report) -> Table:
+    """Each step's sum, where a chain of intervals leads from its end exactly to its start."""
+    _refuse_misfits(table, steps, report)
+    ends = table.index.droplevel("start")
+    preceding = ends.get_indexer(table.index.droplevel("end"))
+    start, values = level(table, "start"), table.to_numpy()
+    index = steps.holding(table).index.unique()
+    goal = index.get_level_values("start").to_numpy()
+    sums = np.zeros((len(index), values.shape[1]))
+    rows, layer = np.arange(len(index)), ends.get_indexer(index.droplevel("start"))
+    while len(rows):
+        layer = np.where(start[layer] >= goal[rows], layer, -1)
+        sums[rows] += pick(values, layer)
+        goes_on = (layer >= 0) & (start[layer] > goal[rows])
+        rows, layer = rows[goes_on], preceding[layer[goes_on]]
+    return pd.DataFrame(sums.round(DECIMALS), index, table.columns)
+
+
+def _refuse_misfits(table: Table, steps: Steps, report: Report) -> None:
+    """Refuse rain of which no interval lies within a step."""
+    start, end = level(table, "start"), level(table, "end")
+    if not len(table) or (start >= steps.end_of(end) - steps.length).any():
+        return
+    shortest = (end - start).argmin()
+    length, step = end[shortest] - start[shortest], duration(steps.length)
+    if length > steps.length:
+        raise InputError(
+            f"{report.origin} gives rain every {duration(length)}, which is coarser than the step of {step}, and a "
+            "total cannot be split. Use finer output or a longer data.step. If times are only absent, add them, or set "
+            "the source's `interval`."
+        )
+    raise InputError(
+        f"{report.origin}: its rain over {duration(length)} up to {moment(end[shortest])} lies across two steps of "
+        f"{step}, as does all the rest. It would fit `data.offset: {duration(end[shortest] % steps.length)}`; "
+        "otherwise check the source's `timezone`."
+    )

@@ -1,0 +1,59 @@
+"""A source's variables other than rain, with wind as components towards east and north."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from raincast.config.data import Source
+from raincast.inputs.ranges import RANGES
+from raincast.inputs.runs.intervals import with_intervals
+from raincast.inputs.runs.layers import KEYS, Table, Variable, level, locate, relabelled
+from raincast.inputs.runs.parts import PART
+from raincast.inputs.runs.report import Report
+
+BEARING = "<bearing>"
+"""A variable beside wind that follows a grid's axes: the radians from east towards north in which x runs."""
+
+
+def weather_of(tables: Mapping[Variable, Table], source: Source, report: Report) -> dict[str, Table]:
+    """Each variable at its best rank. Layers are instants: `start` is `end`."""
+    weather = {}
+    for name in dict.fromkeys(variable.name for variable in tables):
+        if name != "precipitation" and not name.startswith(PART):
+            alike = [variable for variable in tables if variable.name == name]
+            best = min(variable.rank for variable in alike)
+            parts = [_instants(tables[one], one, source) for one in alike if one.rank == best]
+            weather[name] = _within_range(name, pd.concat(parts).groupby(level=KEYS).first(), report)
+    bearing = weather.pop(BEARING, None)
+    if bearing is not None and {"wind_u", "wind_v"} <= weather.keys():
+        u, v = weather["wind_u"], weather["wind_v"]
+        angle = bearing.reindex_like(u).fillna(0)
+        weather["wind_u"] = u * np.cos(angle) - v * np.sin(angle)
+        weather["wind_v"] = u * np.sin(angle) + v * np.cos(angle)
+        report.notes.append("wind is turned from the grid's axes to east and north")
+    if {"wind_speed", "wind_direction"} <= weather.keys():
+        speed, direction = weather["wind_speed"].align(np.radians(weather.pop("wind_direction")))
+        for name, share in (("wind_u", np.sin), ("wind_v", np.cos)):
+            derived = (-speed * share(direction)).mask(speed == 0, 0)  # a calm needs no direction
+            weather[name] = weather[name].combine_first(derived) if name in weather else derived
+    return weather
+
+
+def _instants(table: Table, variable: Variable, source: Source) -> Table:
+    if (source.stamp or variable.stamp) == "start":
+        table = with_intervals(table, variable, source)
+    return relabelled(table, start=level(table, "end"))
+
+
+def _within_range(name: str, table: Table, report: Report) -> Table:
+    if name not in RANGES:
+        return table
+    low, high, unit = RANGES[name]
+    wrong = ((table < low) | (table > high)).to_numpy()
+    if wrong.any():
+        report.warn(
+            f"it has {name} {table.to_numpy()[wrong][0]:g} {locate(table, wrong)}. Such values ({wrong.sum():,}, "
+            f"outside {low} to {high} {unit}) are read as missing. Check the source's `units` and `missing`."
+        )
+    return table.mask(wrong)
