@@ -62,6 +62,8 @@ def _complaint(finding: Any, key: Key, value: Any) -> str:
         return f"is not a known key. {f'Did you mean {homes[0]}.{key[-1]}? ' if homes else ''}{finding['msg']}"
     template = _CURES.get(finding["type"])
     cure = template.format(**finding.get("ctx", {})) if template else finding["msg"].replace("Input should", "it must")
+    if key[-2:] in (("fetch", "url"), ("fetch", "key_variable")):  # the value may hold a secret
+        return f"is wrong: {cure.rstrip('.')}"
     shown = "empty" if value is None else json.dumps(value, ensure_ascii=False)
     return f"is {shown if len(shown) <= 70 else shown[:67] + '...'}: {cure.rstrip('.')}"
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from raincast.inputs.units import conversion
@@ -42,6 +42,8 @@ SPELLINGS = {
     "chuva nedbor nederbord nederbordsmangd precipamount opad",
     "rain_rate": "precipitationrate preciprate rainrate rainfallrate rainintensity rainfallintensity "
     "precipitationintensity intensity prate",
+    "tips": "tips tip tipcount raintips buckettips event events pulses counts count",
+    "days": "periodoverwhichrainfallwasmeasured accumulationdays daysaccumulated dapr",
     "value": "value amount wert valeur valor",
     "temperature": "temperature temp airtemperature airtemp temperature2m t2m 2t tair temperatur lufttemperatur "
     "temperatuur temperatura",
@@ -70,6 +72,7 @@ WEATHER = (
 )
 CLOCKS = ("time", "start", "date", "hour", "run")
 BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+SERIAL_NUMBER = re.compile(r"(, units)? ?\(LGR S/N.*")  # after each of a HOBO logger's headers
 GAP = re.compile(r"(?i)[\s_,/-]+(in[\s_]+(?=\S))?")
 ZONE_WORDS = re.compile(r"(?i)(utc|gmt)([+-][\d:]+)?|z|local|lst|lt|mes?z|[a-z]{1,2}[sd]t|[cew]et")
 
@@ -100,6 +103,8 @@ def heading(text: str) -> Heading:
     """Understand `Rain (mm)`, `rain_mm`, `Rain in mm/h` and `Time [UTC]`."""
     if len(text) > 200:
         return Heading(text, text, None, None)
+    if serial := SERIAL_NUMBER.search(text):
+        return replace(heading(text[: serial.start()]), text=text)
     if bracketed := BRACKETED.fullmatch(text):
         return Heading(text, bracketed[1], bracketed[2].strip(), *KNOWN.get(key(bracketed[1]), (None, 0)))
     if key(text) in KNOWN:
@@ -127,6 +132,8 @@ def _suffix(name: str, word: str) -> str | None:
         return word if ZONE_WORDS.fullmatch(word) else None
     if name in ("x", "y", "lon", "lat", "lead"):
         return word if word.lower() in ("m", "km", "deg", "dd", "wgs84", "h", "min") else None
+    if re.match(r"[1-9]", word) and not re.match(r"1/?0", word):
+        return None  # the 7 of `Gauge 7 mm` is no multiple
     variable = "precipitation" if name in ("rain_rate", "value") else name
     spellings = (word, word.replace("_", "/"), re.sub(r"(?i)^(mm|in)(?=hr?$)", r"\1/", word))
     return next((unit for unit in spellings if unit != "1" and conversion(variable, unit)), None)

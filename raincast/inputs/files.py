@@ -10,24 +10,14 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from raincast import limits
 from raincast.errors import InputError
+from raincast.inputs.formats import FOREIGN, GEOPACKAGE, GRIB, GZIP, HEAD, NETCDF, PARQUET, SHAPEFILE, ZIP, ZIPPED
 from raincast.runtime.memory import require
 
-NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-GRIB = re.compile(rb"(?s).{0,200}?GRIB...[\x01\x02]")  # a bulletin's heading may come first
-HEAD = 256  # bytes that tell a file's kind
-GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
-FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as plain xlsx or CSV",
-    b"%PDF": "a PDF. Export the table as CSV",
-    b"PAR1": "a Parquet file. Export the table as CSV",
-    b"BZh9": "packed with bzip2. Unpack it, or use gzip or zip",
-    b"\xfd7zXZ": "packed with xz. Unpack it, or use gzip or zip",
-}
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, struct.error)
 PAPERWORK = re.compile(r"(?i)^(\.|~\$|metadaten_|readme|licen[cs]e)|\.(html?|pdf|xml|json|md|png|jpe?g|docx?)$")
 PIECE = 2**16  # packed bytes, which unpack to at most a thousand times as many
@@ -48,9 +38,10 @@ class Content:
 
     label: str  # as messages name it
     stem: str  # its name without folder and suffixes
-    data: bytes  # of a plain NetCDF or GRIB file, only the first bytes
-    path: Path | None = None  # of a plain NetCDF or GRIB file
+    data: bytes  # of a plain NetCDF, GRIB or GIS file, only the first bytes
+    path: Path | None = None  # of a plain NetCDF, GRIB or GIS file
     sheet: bool = False
+    zipped_shapefile: bool = False
 
     @property
     def is_netcdf(self) -> bool:
@@ -59,6 +50,11 @@ class Content:
     @property
     def is_grib(self) -> bool:
         return bool(GRIB.match(self.data)) and not self.data.startswith((*NETCDF, GZIP, ZIP))
+
+    @property
+    def is_layer(self) -> bool:
+        """Whether this is a shapefile or a GeoPackage."""
+        return self.zipped_shapefile or self.data.startswith(SHAPEFILE) or bool(GEOPACKAGE.match(self.data))
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:
@@ -93,13 +89,13 @@ def contents(path: Path, sheet: str | None = None) -> Iterator[Content]:
     try:
         with path.open("rb") as file:
             head = Content(str(path), _stem(path.name), file.read(HEAD), path)
-        if head.is_netcdf or head.is_grib:
+        if head.is_netcdf or head.is_grib or head.is_layer:
             yield head
             return
         _within_size(path.stat().st_size, limits.MAX_TABLE_BYTES, f"{path} holds")
         data = path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check its permissions.") from None
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
     yield from _unpacked(Content(str(path), _stem(path.name), data), sheet, _Allowance(str(path), len(data)), 0)
 
 
@@ -138,9 +134,14 @@ class _Allowance:
 def _unpacked(content: Content, sheet: str | None, allowance: _Allowance, depth: int) -> Iterator[Content]:
     label, data = content.label, content.data
     for magic, kind in FOREIGN.items():
-        if data.startswith(magic):
+        if re.match(magic, data[:HEAD], re.DOTALL):
             raise InputError(f"{label} is {kind}.")
-    if not data.startswith((GZIP, ZIP)):
+    if data.startswith(PARQUET):
+        from raincast.inputs.parquet import parquet_as_csv
+
+        yield Content(label, content.stem, parquet_as_csv(data, label), sheet=True)
+        return
+    if content.zipped_shapefile or not data.startswith((GZIP, ZIP)):
         yield content
         return
     if depth > 2:
@@ -167,6 +168,12 @@ def _opened(content: Content, sheet: str | None, allowance: _Allowance) -> Itera
             _within_size(size, limits.MAX_WORKBOOK_BYTES, f"{label} unpacks to")
             yield from _sheets(content, sheet)
             return
+        if any(name.lower().endswith(".shp") for name in archive.namelist()):
+            yield replace(content, zipped_shapefile=True)
+            return
+        for name, kind in ZIPPED.items():
+            if name in archive.namelist():
+                raise InputError(f"{label} is {kind}.")
         for member in members:
             name = PurePosixPath(member.filename).name
             if not member.is_dir() and not PAPERWORK.search(name):
@@ -183,7 +190,7 @@ def _sheets(content: Content, wanted: str | None) -> Iterator[Content]:
 
 
 def _stem(name: str) -> str:
-    return re.sub(r"(?i)(\.(csv|tsv|tab|txt|dat|xlsx|nc4?|gz|zip))+$", "", name) or name
+    return re.sub(r"(?i)(\.(csv|tsv|tab|txt|dat|xlsx|nc4?|gz|zip|dly|parquet|shp|gpkg))+$", "", name) or name
 
 
 def _within_size(size: int, limit: int, what: str) -> None:

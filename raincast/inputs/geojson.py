@@ -1,4 +1,4 @@
-"""Named polygons from a GeoJSON file, in the file's own coordinates."""
+"""Named polygons from a GeoJSON file, a shapefile or a GeoPackage, in the file's own coordinates."""
 
 import json
 import logging
@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from raincast.errors import InputError
+from raincast.inputs.files import contents
+from raincast.inputs.layers import as_geojson
 from raincast.limits import MAX_GEOJSON_BYTES
 from raincast.records import Array
 
@@ -32,7 +34,7 @@ class Outlines:
 
 def read_outlines(path: Path) -> Outlines:
     """Read a collection, a feature or a bare geometry. Features of one name make one area."""
-    document = _document(path)
+    document = read_features(path, "Polygon")
     features = _members(document, "features", str(path)) if _kind(document) == "featurecollection" else [document]
     named: dict[str, list[list[Array]]] = {}
     for number, feature in enumerate(features, 1):
@@ -50,13 +52,20 @@ def read_outlines(path: Path) -> Outlines:
     return Outlines(str(path), named, _crs(document, path))
 
 
-def _document(path: Path) -> Any:
+def read_features(path: Path, kind: str = "") -> Any:
+    """A file as a GeoJSON document. Of several layers, the one of this `kind` is read."""
+    found = list(contents(path))
+    if len(found) != 1:
+        raise InputError(f"{path} holds {len(found)} files. Unpack it, and name the one wanted.")
+    content = found[0]
+    if content.is_layer:
+        return as_geojson(content, kind)
+    if content.is_netcdf or content.is_grib or content.sheet or content.data.lstrip().startswith(b"<"):
+        raise InputError(f"{path} is a grid, a table or XML (KML, GML). Give GeoJSON, a shapefile or a GeoPackage.")
+    if len(content.data) > MAX_GEOJSON_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_GEOJSON_BYTES >> 20} MiB. Simplify its polygons.")
     try:
-        if path.stat().st_size > MAX_GEOJSON_BYTES:
-            raise InputError(f"{path} is larger than {MAX_GEOJSON_BYTES >> 20} MiB. Simplify its polygons.")
-        return json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path in the config.") from None
+        return json.loads(content.data)
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line} is not UTF-8 text. {CURE}, in UTF-8.") from None

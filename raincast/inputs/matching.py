@@ -48,7 +48,7 @@ class Matcher:
 
 def _loose(word: str) -> str:
     number = re.fullmatch(r"0*(\d+?)(\.0)?", word)
-    return number[1] if number else unicodedata.normalize("NFKC", word).casefold()
+    return number[1] if number else unicodedata.normalize("NFKC", word).casefold().removeprefix("ghcnd:")
 
 
 def _unique(words: Sequence[str], spell: Callable[[str], str]) -> dict[str, int]:

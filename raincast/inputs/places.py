@@ -8,6 +8,7 @@ import numpy as np
 from raincast.config.data import Data, Source
 from raincast.errors import InputError
 from raincast.inputs.files import Content
+from raincast.inputs.layers import points_as_table
 from raincast.inputs.matching import Matcher
 from raincast.inputs.readings import PlaceList
 from raincast.inputs.sources import read_each
@@ -67,6 +68,8 @@ def _chosen(source: Source) -> list[PlaceList]:
 
 
 def _read(content: Content, source: Source) -> PlaceList:
+    if content.is_layer:
+        return read_list(points_as_table(content, source.sheet), source)
     if not content.is_netcdf:
         return read_list(content, source)
     from raincast.inputs.netcdf import read_netcdf_places

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -9,6 +10,18 @@ import numpy as np
 from raincast.records import Array
 
 RainKind = Literal["amount", "rate", "accumulated"]
+
+
+class Loss(IntEnum):
+    """Why rain that was read did not reach the model."""
+
+    INCOMPLETE = 1
+    EDGE = 2
+    MISFIT = 3
+    RESTART = 4
+    LUMPED = 5
+    REJECTED = 6
+    SCREENED = 7
 
 
 @dataclass(frozen=True)
@@ -32,6 +45,10 @@ class Readings:
     notes: tuple[str, ...] = ()  # how the file was understood, in short phrases, for `raincast check`
     named_after_file: bool = False  # the one id is only the file's name, such as rain_0042
     members: Array | None = None  # (row,) an ensemble's labels, which mean the same in every file
+    voided: Array | None = None  # (row,) the Loss for which a gauge's rain must not be used, or 0
+    is_log: bool = False  # between the first and last rows, no row means no rain
+    unit_assumed: bool = False  # nothing says that the rain is in mm
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def from_matrix(
@@ -61,6 +78,7 @@ class Readings:
             runs=None if self.runs is None else self.runs[rows],
             lines=None if self.lines is None else self.lines[rows],
             members=None if self.members is None else self.members[rows],
+            voided=None if self.voided is None else self.voided[rows],
         )
 
     def where(self, row: int) -> str:

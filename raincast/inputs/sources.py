@@ -54,6 +54,8 @@ def read_source(
     def read(content: Content) -> Readings:
         if not content.is_netcdf:
             return _as_stated(read_series(content, source, forecasts=forecasts, places=targets), source)
+        if source.reject or (source.day_ends and not source.reset):
+            raise InputError(f"{content.label} is NetCDF; `reject` and `day_ends` are for tables. Remove the key.")
         from raincast.inputs.netcdf import read_netcdf
 
         with content.on_disk() as path:
@@ -74,4 +76,5 @@ def _as_stated(readings: Readings, source: Source) -> Readings:
         stamp=source.stamp or readings.stamp,
         interval=np.timedelta64(source.interval, "s") if source.interval else readings.interval,
         rain_kind=source.rain or ("accumulated" if source.reset else readings.rain_kind),
+        is_log=source.absent == "dry" if source.absent else readings.is_log,
     )

@@ -16,7 +16,7 @@ from raincast.inputs.record import read_record
 from raincast.inputs.sources import read_source
 from raincast.records import Places
 
-SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".nc", ".nc4", ".gz", ".zip")
+SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".nc", ".nc4", ".gz", ".zip", ".dly", ".parquet")
 MODEL_WORDS = ("nwp", "forecast", "model", "era5")
 STEPS = tuple(timedelta(hours=hours) for hours in (3, 6, 4, 12, 24))  # the first that the readings fill is chosen
 
@@ -40,8 +40,8 @@ def survey(folder: Path, known: Sequence[Path] = ()) -> Survey:
     for path in sorted([*folder.glob("*"), *folder.glob("*/*")]):
         parts = path.relative_to(folder).parts
         if path.is_file() and path.resolve() not in taken and not parts[0].startswith(("runs", ".", "~$")):
-            if path.suffix.lower() == ".geojson":
-                found.areas.append(path)
+            if path.name.lower().endswith((".geojson", ".shp", ".shp.zip", ".gpkg")):
+                (found.stations if lists_places(path) else found.areas).append(path)
             elif path.suffix.lower() in SUFFIXES:
                 _sort(path, "/".join(parts).lower(), found)
     return found

@@ -48,8 +48,9 @@ UNITS: dict[str, dict[str, Linear]] = {
     "area": _table(("km2 sqkm", 1), ("m2", 1e-6), ("ha", 0.01), ("mi2 sqmi", 2.589988)),
 }
 SCALED = re.compile(
-    r"(0\.0*1|1/10+|10+(?:s(?:of)?(?=deg))?(?=\D)|tenths?(?:of)?a?|hundredths?(?:of)?an?|hundredths?(?:of)?)(.+)"
-)
+    r"(1/10+|(?=[\d.]*[1-9])\d{1,6}(?:\.\d{1,9})?(?:s(?:of)?(?=deg))?(?=[^\d.])(?!m$)|0\.0*1(?=m$)"
+    r"|tenths?(?:of)?a?|hundredths?(?:of)?an?|hundredths?(?:of)?)(.+)"
+)  # a multiple, such as a tip of 0.2 mm; "2m" is a height or a time instead
 RATE = re.compile(r"(.+?)(?:(?:/|per)(\d*)([a-z]+)|(s|sec|min|h|hr|hour|d|day)-1)")
 
 
@@ -100,4 +101,4 @@ def _scale(prefix: str) -> float:
 def _plain(unit: str) -> str:
     text = unicodedata.normalize("NFKC", unit.replace("º", "°")).casefold().replace("\u2212", "-")
     text = re.sub(r"degrees?|°|grad", "deg", re.sub(r"(?<=\d),(?=\d)", ".", text))
-    return re.sub(r"[\s_*^()\[\]]|(?<!\d)\.|\.(?!\d)", "", text).replace("ü", "u")
+    return re.sub(r"(/|per) ?tip|[\s_*^()\[\]]|(?<!\d)\.|\.(?!\d)", "", text).replace("ü", "u")

@@ -1,6 +1,7 @@
 """A table's time columns to UTC, however date and hour are spread over them."""
 
 import re
+from datetime import timedelta
 from functools import partial
 
 import numpy as np
@@ -73,6 +74,12 @@ def _unnamed_date(table: Table) -> list[int]:
 def read_times(table: Table, columns: list[int], series: Array) -> Array:
     """Each row's time in UTC. `series` (row,) tells the gauges apart."""
     texts, distinct, absolute = _parsed(table, [table.cells.texts(column) for column in columns])
+    day_end = table.provider.day_end if table.source.day_end is None else table.source.day_end
+    if day_end is not None and columns == table.roles["time"] and not (distinct.view(np.int64) % 86400).any():
+        table.dated = True
+        starts = (table.source.stamp or table.provider.stamp) == "start"
+        distinct = distinct + np.timedelta64(day_end % timedelta(days=1) if starts else day_end, "s")
+        absolute = np.zeros_like(absolute)
     times = distinct[texts.codes]
     if absolute.all():
         return times
@@ -153,13 +160,13 @@ def _clocks(columns: list[list[str]]) -> list[str]:
 def _zones(table: Table, columns: list[int]) -> Texts | None:
     """The zone of each row: the user's word, else the file's."""
     zone, provider = table.source.timezone, table.provider
-    if provider.standard_time:
+    if provider.clock != "UTC":
         if zone is None:
             raise InputError(
-                f"{table.label}: {provider.name} gives local standard time without naming the zone. "
-                'Set the source\'s `timezone`, such as "-05:00".'
+                f"{table.label}: {provider.name} gives {provider.clock} without naming the zone. "
+                'Set the source\'s `timezone`, such as "-05:00" or Australia/Sydney.'
             )
-        zone = standard_offset(zone)
+        zone = standard_offset(zone) if provider.clock == "local standard time" else zone
     if zone is None and "zone" in table.roles:
         return table.cells.texts(table.roles["zone"][0])
     zone = zone or _offset_above(table) or _written_zone(table, columns)
@@ -182,7 +189,7 @@ def _offset_above(table: Table) -> str | None:
 
 def _written_zone(table: Table, columns: list[int]) -> str | None:
     """A zone named in the time column's header or in a title."""
-    titles = "" if table.provider.name else "\n".join(table.layout.preamble)
+    titles = "" if table.provider.complete else "\n".join(table.layout.preamble)
     words = [table.units.get(column, "") for column in columns]
     words += [titled["zone"] or titled["word"] for titled in TITLED_ZONE.finditer(titles)]
     # A zone that a title only mentions may be that of the data or not, unless it follows the time of an export.

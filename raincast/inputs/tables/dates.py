@@ -12,6 +12,7 @@ import pandas as pd
 from raincast.config.zones import parse_zone
 from raincast.errors import InputError
 from raincast.inputs.columns import key
+from raincast.limits import FIRST_YEAR, LAST_YEAR
 from raincast.records import Array
 
 Where = Callable[[int], str]
@@ -44,7 +45,7 @@ SERIAL_OF_1970 = 25569
 HOUR_24 = re.compile(r"24(?=([:.]?00){0,2}( ?(Z|[-+][\d:]+))?$)")
 DIGITLESS = str.maketrans("123456789", "0" * 9)
 EPOCH = date(1970, 1, 1).toordinal()
-EARLIEST, LATEST = (np.datetime64(year, "s").astype(np.int64) for year in ("1800", "2200"))
+EARLIEST, LATEST = (np.datetime64(str(year), "s").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1))
 
 
 def parse_times(words: Sequence[str], pattern: str | None, where: Where) -> tuple[Array, Array]:
@@ -52,7 +53,11 @@ def parse_times(words: Sequence[str], pattern: str | None, where: Where) -> tupl
     words = [word if word.isascii() else unicodedata.normalize("NFKC", word) for word in words]
     result = _patterned(words, pattern, where) if pattern else _iso(words) or _counted(words) or _spelled(words, where)
     if (outside := (result[0] < EARLIEST) | (result[0] > LATEST)).any():
-        raise _unreadable(words, int(outside.argmax()), where)
+        index = int(outside.argmax())
+        raise InputError(
+            f"{where(index)}: {words[index][:60]!r} is outside the limit of the years {FIRST_YEAR} to {LAST_YEAR}. "
+            "Correct it, or set the source's `time_format`."
+        )
     return result[0].astype("datetime64[s]"), result[1]
 
 

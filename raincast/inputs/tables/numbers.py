@@ -46,11 +46,12 @@ def read_numbers(cells: Cells, column: int, notation: Notation, *, strict: bool 
     """A column as floats, NaN where missing. Unless `strict`, stray text is missing, and a column of text is None."""
     series = cells.frame[column]
     if series.dtype.kind in "fiu" and not np.isinf(values := series.to_numpy(float)).any():
-        return _decoded(values, notation)
+        return _decoded(np.nan_to_num(values) if "" in notation.trace else values, notation)
     texts = cells.texts(column)
     words = [_folded(word) for word in texts.words]
     mark = decimal_mark(words) or notation.decimal
     blanks, traces = BLANKS | set(map(_folded, notation.missing)), set(map(_folded, notation.trace))
+    traces |= {trace + flag for trace in traces if trace for flag in notation.flags}
     plain = ["0" if word in traces else "nan" if word in blanks else _plain(word, mark, notation) for word in words]
     unread = [i for i, word in enumerate(plain) if word is None]
     if unread and strict:

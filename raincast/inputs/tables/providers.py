@@ -1,39 +1,11 @@
-"""What national services' files leave unsaid. To add a provider, add a description."""
+"""What the files of national services and of loggers leave unsaid. To add a provider, add a description."""
 
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import timedelta
-from typing import Literal
 
-from raincast.inputs.columns import heading, key
+from raincast.inputs.tables.descriptions import Column, Provider
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
-
-
-@dataclass(frozen=True)
-class Column:
-    headers: str  # alternatives, the preferred one first
-    unit: str | None = None
-    missing: tuple[str, ...] = ()
-    trace: tuple[str, ...] = ()
-    imperial: str | None = None  # the unit in files whose rain is in inches
-
-
-@dataclass(frozen=True)
-class Provider:
-    name: str
-    signature: str  # headers that must all be there
-    columns: Mapping[str, Column] = field(default_factory=dict)  # by our name; other columns are ignored
-    preamble: str = ""  # a pattern that the text above the header must hold
-    missing: tuple[str, ...] = ()
-    flags: str = ""  # letters that may follow a value
-    rows: Mapping[str, str] = field(default_factory=dict)  # header: a pattern that the rows that count match
-    interval: timedelta | None = None
-    stamp: Literal["end", "start"] = "end"
-    shift: timedelta = timedelta(0)  # from a stamp to the time that it stands for
-    offset_field: str | None = None  # where a table above the header gives the seconds ahead of UTC
-    standard_time: bool = False  # local times without daylight saving, in a zone that the file does not name
 
 
 _KNMI = {"station": Column("STN"), "date": Column("YYYYMMDD")}
@@ -49,7 +21,7 @@ _KNMI_HOURLY = Provider(
         "relative_humidity": Column("U"),
         "pressure": Column("P", "0.1 hPa"),
         "wind_speed": Column("FH FF", "0.1 m/s"),
-        "wind_direction": Column("DD", missing=("990",)),
+        "wind_direction": Column("DD", missing=("990", "0")),
     },
     interval=HOUR,
 )
@@ -58,7 +30,8 @@ _DWD = Provider(
     "STATIONS_ID MESS_DATUM",
     {
         "station": Column("STATIONS_ID"),
-        "time": Column("MESS_DATUM"),
+        "time": Column("MESS_DATUM MESS_DATUM_ENDE"),
+        "first": Column("MESS_DATUM_BEGINN"),
         "precipitation": Column("R1 RWS_10 RS_05 RS_01 RSK RS", "mm"),
         "temperature": Column("TT_TU TT_10 TT TMK"),
         "dew_point": Column("TD_10 TD TD_STD"),
@@ -73,8 +46,8 @@ _METEOSWISS = Provider(
     "MeteoSwiss",
     "station_abbr reference_timestamp",
     {
-        "station": Column("station_abbr stn"),
-        "time": Column("reference_timestamp time"),
+        "station": Column("station_abbr stn Station/Location"),
+        "time": Column("reference_timestamp time Date"),
         "precipitation": Column("rre150h0 rre150z0 rka150d0 rre150d0", "mm"),
         "temperature": Column("tre200h0 tre200s0 tre200d0"),
         "dew_point": Column("tde200h0 tde200s0"),
@@ -93,6 +66,47 @@ _IRISH_HOURLY = _IRISH | {
     "wind_speed": Column("wdsp", "kt"),
     "wind_direction": Column("wddir"),
 }
+_OPEN_METEO = Provider(
+    "Open-Meteo",
+    "time",
+    {
+        "station": Column("location_id"),
+        "time": Column("time"),
+        "precipitation": Column("precipitation rain"),
+        "temperature": Column("temperature_2m"),
+        "dew_point": Column("dew_point_2m"),
+        "relative_humidity": Column("relative_humidity_2m"),
+        "pressure": Column("pressure_msl surface_pressure"),
+        "wind_speed": Column("wind_speed_10m"),
+        "wind_direction": Column("wind_direction_10m"),
+    },
+    preamble="utc_offset_seconds",
+    offset_field="utc_offset_seconds",
+)
+_ASOS = {
+    "station": Column("station"),
+    "time": Column("valid"),
+    "temperature": Column("tmpf", "degF"),
+    "dew_point": Column("dwpf", "degF"),
+    "relative_humidity": Column("relh"),
+    "pressure": Column("mslp"),
+    "wind_speed": Column("sknt", "kt"),
+    "wind_direction": Column("drct"),
+}
+
+
+def _weewx(system: str, depth: str, warmth: str, pressure: str, speed: str) -> Provider:
+    """An archive in one of WeeWX's three systems of units."""
+    columns = {
+        "precipitation": Column("rain", depth),
+        "temperature": Column("outTemp", warmth),
+        "dew_point": Column("dewpoint", warmth),
+        "relative_humidity": Column("outHumidity"),
+        "pressure": Column("barometer pressure", pressure),
+        "wind_speed": Column("windSpeed", speed),
+    }
+    return Provider("WeeWX", "dateTime usUnits", columns, complete=False, cells={"usUnits": rf"{system}(\.0)?"})
+
 
 # The first description that fits applies.
 PROVIDERS = (
@@ -103,7 +117,7 @@ PROVIDERS = (
         "STN YYYYMMDD RD",
         _KNMI | {"precipitation": Column("RD", "0.1 mm")},
         interval=DAY,
-        shift=8 * HOUR,
+        day_end=8 * HOUR,
     ),
     Provider(
         "KNMI daily, 00 to 24 UTC",
@@ -120,11 +134,37 @@ PROVIDERS = (
             signature=f"STATIONS_ID MESS_DATUM {rain}",
             interval=DAY,
             stamp="start",
-            shift=6 * HOUR,
+            day_end=6 * HOUR,
         )
         for rain in ("RSK", "RS")
     ),
+    *(
+        replace(
+            _DWD,
+            name=f"DWD {minutes}-minute, in MEZ before 2000",
+            signature=f"STATIONS_ID MESS_DATUM* {mark}",
+            interval=timedelta(minutes=minutes),
+            former_clock=("2000", -HOUR),
+        )
+        for minutes, mark in ((1, "RS_01"), (5, "RS_05"), (10, "*_10"))
+    ),
     _DWD,
+    Provider(
+        "DWD live",
+        "Datum Uhrzeit Niederschlag_letzte_Stunde",
+        {
+            "date": Column("Datum"),
+            "time": Column("Uhrzeit"),
+            "precipitation": Column("Niederschlag_letzte_Stunde", "mm"),
+            "temperature": Column("Temperatur_2m", "degC"),
+            "dew_point": Column("Taupunkttemperatur_2m", "degC"),
+            "relative_humidity": Column("Relative_Feuchte", "%"),
+            "pressure": Column("Druck_auf_Meereshoehe", "hPa"),
+            "wind_speed": Column("Windgeschwindigkeit", "km/h"),
+            "wind_direction": Column("Windrichtung", "deg"),
+        },
+        interval=HOUR,
+    ),
     replace(_METEOSWISS, name="MeteoSwiss daily, 00 to 24 UTC", signature="rka150d0", interval=DAY, stamp="start"),
     replace(
         _METEOSWISS,
@@ -132,9 +172,17 @@ PROVIDERS = (
         signature="rre150d0",
         interval=DAY,
         stamp="start",
-        shift=6 * HOUR,
+        day_end=6 * HOUR,
     ),
-    replace(_METEOSWISS, name="MeteoSwiss hourly", signature="rre150h0", interval=HOUR),
+    # Before 2018 an hour ended 40 minutes after its stamp, so the next full hour is the nearest.
+    replace(_METEOSWISS, name="MeteoSwiss hourly", signature="rre150h0", interval=HOUR, former_clock=("2018", HOUR)),
+    replace(
+        _METEOSWISS,
+        name="MeteoSwiss live",
+        signature="Station/Location rre150z0",
+        columns={**_METEOSWISS.columns, "wind_speed": Column("fu3010z0", "km/h")},
+        interval=HOUR / 6,
+    ),
     replace(_METEOSWISS, name="MeteoSwiss 10-minute", signature="rre150z0", interval=HOUR / 6),
     _METEOSWISS,
     Provider("Met Éireann hourly", "date rain wetb vappr", _IRISH_HOURLY, interval=HOUR),
@@ -145,7 +193,7 @@ PROVIDERS = (
         preamble="09 to 09",
         interval=DAY,
         stamp="start",
-        shift=9 * HOUR,
+        day_end=9 * HOUR,
     ),
     Provider("Met Éireann daily", "date ind rain", _IRISH, preamble="00 to 00", interval=DAY, stamp="start"),
     Provider(
@@ -164,36 +212,82 @@ PROVIDERS = (
         },
         missing=("*",),
         flags="sv",
-        # Other reports repeat the running total, as do routine ones at sites that send three an hour.
-        rows={"REPORT_TYPE": "FM-15", "DATE": r".*\d:(5\d|00):\d\d"},
+        rows={"REPORT_TYPE": "FM-15"},
+        special_reports=True,
         interval=HOUR,
-        standard_time=True,
+        clock="local standard time",
+    ),
+    *(
+        Provider(
+            "Iowa Mesonet ASOS",
+            f"station valid {rain}",
+            _ASOS | {"precipitation": Column(rain, unit, trace=("0.0001",))},
+            special_reports=True,
+            interval=HOUR,
+        )
+        for rain, unit in (("p01i", "in"), ("p01m", "mm"))
     ),
     Provider(
-        "Open-Meteo",
-        "time",
+        "GHCN-Daily",
+        "STATION DATE PRCP",
+        {"precipitation": Column("PRCP", if_whole="0.1 mm")},
+        complete=False,
+        cells={"STATION": r"(GHCND:)?[A-Z]{2}[01CEMNRSW][A-Za-z0-9_-]{8}"},
+        missing=("-9999",),
+        reject={"PRCP_ATTRIBUTES": r"[^,]*,[A-Z].*"},  # the second flag names a quality check that failed
+        interval=DAY,
+        day_end=DAY,
+    ),
+    Provider(
+        "Bureau of Meteorology daily, 09 to 09 local time",
+        "Bureau_of_Meteorology_station_number Rainfall_amount",
+        {"station": Column("Bureau_of_Meteorology_station_number")},
+        complete=False,
+        interval=DAY,
+        day_end=9 * HOUR,
+        clock="local time",
+    ),
+    replace(
+        _OPEN_METEO,
+        name="Open-Meteo daily",
+        signature="time *_sum",
+        columns={**_OPEN_METEO.columns, "precipitation": Column("precipitation_sum rain_sum")},
+        interval=DAY,
+        stamp="start",
+    ),
+    _OPEN_METEO,
+    Provider(
+        "Campbell TOA5",
+        "TIMESTAMP",
         {
-            "station": Column("location_id"),
-            "time": Column("time"),
-            "precipitation": Column("precipitation rain"),
-            "temperature": Column("temperature_2m"),
-            "dew_point": Column("dew_point_2m"),
-            "relative_humidity": Column("relative_humidity_2m"),
-            "pressure": Column("pressure_msl surface_pressure"),
-            "wind_speed": Column("wind_speed_10m"),
-            "wind_direction": Column("wind_direction_10m"),
+            "precipitation": Column("*Rain*Tot *Precip*Tot *Prcp*Tot *Ppt*Tot"),
+            "temperature": Column("AirT*Avg AirTC AirTF"),
+            "pressure": Column("BP*"),
+            "wind_speed": Column("WS*WVT WS*Avg"),
+            "wind_direction": Column("WindDir_D1_WVT"),
         },
-        preamble="utc_offset_seconds",
-        offset_field="utc_offset_seconds",
+        complete=False,
+        preamble='^"?TOA5',
+        missing=("-7999", "7999"),
+    ),
+    Provider("HOBO event log", "Event*LGR_S/N*", {"tips": Column("Event*")}, complete=False, tip_log=True),
+    _weewx("1", "in", "degF", "inHg", "mph"),
+    _weewx("16", "cm", "degC", "hPa", "km/h"),
+    _weewx("17", "mm", "degC", "hPa", "m/s"),
+    # The header has two lines, which some exports join. In the second alone, `Temp` is the interval's highest.
+    Provider(
+        "Davis WeatherLink",
+        "Date Time *Out Bar Rain",
+        {
+            "date": Column("Date"),
+            "time": Column("Time"),
+            "precipitation": Column("Rain"),
+            "temperature": Column("Temp_Out Out", imperial="degF"),
+            "dew_point": Column("Dew_Pt Pt", imperial="degF"),
+            "relative_humidity": Column("Out_Hum Hum"),
+            "pressure": Column("Bar", imperial="inHg"),
+        },
     ),
 )
-NO_PROVIDER = Provider("", "")
 # Headers that help to find the header line, beyond the usual spellings.
-TIME_HEADERS = {"messdatum": "time", "referencetimestamp": "time"}
-
-
-def identify(header: Sequence[str], preamble: Sequence[str]) -> Provider:
-    """The provider whose file this is."""
-    keys, above = {key(heading(name).bare) for name in header}, "\n".join(preamble)
-    fitting = (p for p in PROVIDERS if set(map(key, p.signature.split())) <= keys and re.search(p.preamble, above))
-    return next(fitting, NO_PROVIDER)
+TIME_HEADERS = {"messdatum": "time", "messdatumende": "time", "referencetimestamp": "time"}

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from raincast.errors import InputError
-from raincast.inputs.columns import heading, key
-from raincast.inputs.tables.providers import Provider
+from raincast.inputs.columns import WEATHER, heading, key
+from raincast.inputs.tables.descriptions import Provider, matching
 
 Roles = dict[str, list[int]]  # our name: positions in the header
 
@@ -25,14 +25,19 @@ def assign(
     label: str,
 ) -> Roles:
     """Positions of the source's `columns`, and of the `wanted` names that the header has."""
-    roles = {name: [_stated(header, name, one, label) for one in _listed(headers)] for name, headers in columns.items()}
+    roles = {
+        name: [stated(header, f"columns.{name}", one, label) for one in _listed(headers)]
+        for name, headers in columns.items()
+    }
     taken = {position for positions in roles.values() for position in positions}
-    if provider.columns:
-        keys = [key(heading(text).bare) for text in header]
-        for name, column in provider.columns.items():
-            found = [keys.index(key(one)) for one in column.headers.split() if key(one) in keys]
-            if found and name not in roles and found[0] not in taken:
-                roles[name] = found[:1]
+    for name, column in provider.columns.items():
+        found = [i for one in column.headers.split() for i in matching(header, one) if i not in taken]
+        if found and name not in roles:
+            if name == "precipitation" and "*" in column.headers and len(set(found)) > 1:
+                raise _tie(header, found, name, label)
+            # Of the other weather, the first column that holds anything is read.
+            roles[name] = found if name in WEATHER and name != "precipitation" else found[:1]
+    if provider.complete:
         return roles
     for name in wanted:
         found = [i for i, text in enumerate(header) if i not in taken and heading(text).name == name]
@@ -50,14 +55,15 @@ def _listed(headers: str | list[str]) -> list[str]:
     return [headers] if isinstance(headers, str) else headers
 
 
-def _stated(header: Sequence[str], name: str, wanted: str, label: str) -> int:
+def stated(header: Sequence[str], setting: str, wanted: str, label: str) -> int:
+    """The position of a column that the source's `setting` names."""
     for spell in (str.strip, key, lambda text: key(heading(text).bare)):
         found = [i for i, text in enumerate(header) if spell(text) == spell(wanted)]
         if len(found) == 1:
             return found[0]
         if found:
             raise InputError(f"{label} has {len(found)} columns called {wanted!r}. Rename all but one.")
-    raise InputError(f"{label} has no column {wanted!r}. Set `columns.{name}` to one of {listing(header)}.")
+    raise InputError(f"{label} has no column {wanted!r}. Set `{setting}` to one of {listing(header)}.")
 
 
 def _best(header: Sequence[str], found: list[int], name: str, label: str) -> int:
@@ -65,8 +71,12 @@ def _best(header: Sequence[str], found: list[int], name: str, label: str) -> int
     first, *others = (heading(header[i]) for i in found)
     tied = [other for other in others if other.rank == first.rank or (name == "precipitation" and first.rank)]
     if tied and name in DECISIVE and not (name == "time" and key(first.unit or "") == "utc"):
-        raise InputError(
-            f"{label}: {name} could be any of the columns {listing([header[i] for i in found])}. "
-            f"Choose one in the source, as in `columns: {{{name}: {first.text}}}`."
-        )
+        raise _tie(header, found, name, label)
     return found[0]
+
+
+def _tie(header: Sequence[str], found: list[int], name: str, label: str) -> InputError:
+    return InputError(
+        f"{label}: {name} could be any of the columns {listing([header[i] for i in found])}. "
+        f"Choose one in the source, as in `columns: {{{name}: {header[found[0]]}}}`."
+    )

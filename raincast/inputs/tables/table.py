@@ -13,9 +13,11 @@ from raincast.inputs.columns import ZONE_WORDS, heading
 from raincast.inputs.files import Content, NoTableError
 from raincast.inputs.ranges import is_sentinel
 from raincast.inputs.tables.cells import Cells, read_cells
+from raincast.inputs.tables.descriptions import NO_PROVIDER, Column, Provider
+from raincast.inputs.tables.ghcn import as_csv
 from raincast.inputs.tables.layout import SEPARATORS, Layout, clean, find_layout
 from raincast.inputs.tables.numbers import Notation, decimal_mark, read_numbers
-from raincast.inputs.tables.providers import NO_PROVIDER, TIME_HEADERS, Column, Provider
+from raincast.inputs.tables.providers import TIME_HEADERS
 from raincast.inputs.tables.roles import Roles, stated_names
 from raincast.inputs.tables.text import normalise
 from raincast.inputs.units import conversion, convert
@@ -42,12 +44,16 @@ class Table:
     units: dict[int, str] = field(default_factory=dict)  # by column, from the header or the rows below it
     cells: Cells = field(init=False)
     decimal: str | None = None
+    dated: bool = False  # the rows hold dates, which `day_ends` has made times
 
     @classmethod
     def find(cls, content: Content, source: Source, anchors: Collection[str]) -> "Table":
         if content.is_grib:
             raise InputError(f"{content.label} is a GRIB file, which holds a weather model. Name it in data.nwp.")
+        if content.is_layer:
+            raise NoTableError(f"{content.label} is a shapefile or GeoPackage, which can hold only places or areas.")
         text, encoding = normalise(content.data, content.label, None if content.sheet else source.encoding)
+        text = as_csv(text)
         layout = find_layout(text, content.label, anchors, TIME_HEADERS | stated_names(source.columns))
         notes = [f"encoding {encoding}"] if encoding else []
         notes += [] if content.sheet else [f"separated by {SEPARATORS[layout.separator]}"]
@@ -77,7 +83,7 @@ class Table:
             raise NoTableError(
                 f"{self.label} has no rows under its header on line {self.layout.line}. Export it again."
             )
-        if self.cells.next_table and not self.provider.name and "time" in self.roles:
+        if self.cells.next_table and not self.provider.complete and "time" in self.roles:
             log.warning("%s: the second table, from line %d, is not read.", self.label, self.cells.next_table)
         sample = self.cells.frame.head(20).to_numpy(object).ravel()
         shown = decimal_mark(str(cell).strip() for cell in sample if not isinstance(cell, float) or cell % 1)
@@ -88,12 +94,10 @@ class Table:
         """A column's unit: the user's word, else the file's, else the provider's."""
         known = self.provider.columns.get(name, Column(""))
         imperial = conversion("precipitation", self.source.units.get("precipitation", "mm")) == (25.4, 0)
-        return (
-            self.source.units.get(name)
-            or self.units.get(column)
-            or (known.imperial if imperial else None)
-            or known.unit
-        )
+        written = self.units.get(column)
+        if written and known.unit and not conversion(name, written):
+            written = None  # a remark in brackets, such as (2m)
+        return self.source.units.get(name) or written or (known.imperial if imperial else None) or known.unit
 
     def numbers(self, name: str, column: int, unit: str | None) -> Array:
         """One of our variables, in our unit."""

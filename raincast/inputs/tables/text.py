@@ -58,7 +58,7 @@ def _decoded(data: bytes, label: str, encoding: str) -> str:
 
 def _require_text(data: bytes, label: str) -> None:
     if len(CONTROL.findall(data, 0, 2000)) > 20:
-        raise NoTableError(f"{label} is damaged, or not a table. Give CSV, xlsx or NetCDF, plain or in gzip or zip.")
+        raise NoTableError(f"{label} is damaged, or not a table. Give CSV, xlsx, Parquet or NetCDF.")
 
 
 def _unicode_or_western(data: bytes, label: str) -> tuple[bytes, str | None]:

@@ -1,0 +1,40 @@
+"""A Parquet table as CSV, so that one reader serves both."""
+
+import io
+from typing import Any
+
+from raincast.errors import InputError
+from raincast.limits import MAX_PARQUET_CELLS
+from raincast.runtime.memory import require
+
+
+def parquet_as_csv(data: bytes, label: str) -> bytes:
+    try:
+        import pyarrow as pa
+        from pyarrow import csv, parquet
+    except ImportError:
+        raise InputError(f'{label} is a Parquet file. Install the extra: pip install ".[parquet]"') from None
+
+    def plain(column: Any) -> Any:
+        if not pa.types.is_timestamp(column.type):
+            return column
+        return column.cast(pa.timestamp("s", column.type.tz and "UTC"), safe=False)
+
+    try:
+        file = parquet.ParquetFile(io.BytesIO(data))
+        cells = file.metadata.num_rows * file.metadata.num_columns
+        if cells > MAX_PARQUET_CELLS:
+            raise InputError(f"{label} has {cells:,} cells; the limit is {MAX_PARQUET_CELLS:,}. Split it.")
+        require(40 * cells, f"Reading {label}", "split it by year or gauge")
+        table = file.read(use_threads=False)
+        # pandas stores unnamed row numbers or times as a column; only the times are data.
+        columns = {
+            name: plain(table[name])
+            for name in table.column_names
+            if not (name.startswith("__index_level") and pa.types.is_integer(table[name].type))
+        }
+        text = io.BytesIO()
+        csv.write_csv(pa.table(columns), text)
+    except (pa.ArrowException, OSError, KeyError) as error:
+        raise InputError(f"{label} is damaged, or not a plain table ({error}). Export it again.") from None
+    return text.getvalue()
