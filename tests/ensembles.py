@@ -29,7 +29,8 @@ def network(stations: Places, sites: Places | None = None) -> SimpleNamespace:
     areas = {"domain": domain, AWKWARD[2] + AWKWARD[3]: shapely.box(20, 20, 60, 60)}
     extra = places(["extra-1"], 2)
     cells = clipped_cells(np.vstack([stations.xy, extra.xy]), domain)
-    return SimpleNamespace(stations=stations, extra=extra, sites=sites or places([]), cells=cells, areas=areas)
+    sites = sites or places([])
+    return SimpleNamespace(stations=stations, extra=extra, sites=sites, projection=None, cells=cells, areas=areas)
 
 
 def showers(shape, seed=0, shared=1.0) -> np.ndarray:

@@ -9,12 +9,13 @@ it depends on how rain persists.
 """
 
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from raincast.forecasting.products import reaches
-from raincast.records import Array, Ensemble
+from raincast.forecasting.products import reaches, titles
+from raincast.records import Array, Ensemble, join
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Rule:
 
     def probability(self, members: Array) -> float:
         """members: (member, step) mm at the rule's place."""
-        return float(self._happens(members).mean())
+        return float(self.windows_reached(members).any(-1).mean())
 
     def raises(self, probability: float) -> bool:
         return probability >= self.chance
@@ -41,11 +42,12 @@ class Rule:
         The known steps may suffice to prove the event, but never to rule it out. To count such cases would make the
         event look more frequent than it is.
         """
-        return float(self._happens(observed)) if np.isfinite(observed).all() else np.nan
+        return float(self.windows_reached(observed).any()) if np.isfinite(observed).all() else np.nan
 
-    def _happens(self, rain: Array) -> Array:
+    def windows_reached(self, rain: Array) -> Array:
+        """(..., window): whether the window that starts at each step of rain (..., step) gets the amount."""
         sums = sliding_window_view(rain, self.steps, axis=-1).sum(-1, dtype=np.float64)
-        return np.asarray(reaches(sums, self.amount).any(-1))
+        return reaches(sums, self.amount)
 
 
 @dataclass(frozen=True)
@@ -54,11 +56,13 @@ class Alert:
 
     name: str
     where: str
+    place: str  # `where` for readers, with a gauge's or site's name
     probability: float
     raised: bool
     amount: float  # mm
     hours: float  # the window
     chance: float
+    likeliest: tuple[datetime, datetime] | None  # the window that most members fill, in UTC; None if none does
 
 
 def members_at(ensemble: Ensemble, rule: Rule) -> Array:
@@ -69,6 +73,20 @@ def members_at(ensemble: Ensemble, rule: Rule) -> Array:
 
 
 def assess(ensemble: Ensemble, rule: Rule) -> Alert:
-    probability = rule.probability(members_at(ensemble, rule))
-    hours = float(rule.steps * ensemble.step / np.timedelta64(1, "h"))
-    return Alert(rule.name, rule.where, probability, rule.raises(probability), rule.amount, hours, rule.chance)
+    members = members_at(ensemble, rule)
+    probability = rule.probability(members)
+    likeliest = rule.windows_reached(members).sum(0).argmax()
+    start = ensemble.issue_time + likeliest * ensemble.step
+    window = rule.steps * ensemble.step
+    places = join(ensemble.stations, ensemble.sites)
+    return Alert(
+        name=rule.name,
+        where=rule.where,
+        place=rule.where if rule.kind == "area" else titles(places)[places.ids.index(rule.where)],
+        probability=probability,
+        raised=rule.raises(probability),
+        amount=rule.amount,
+        hours=float(window / np.timedelta64(1, "h")),
+        chance=rule.chance,
+        likeliest=(start.item(), (start + window).item()) if probability else None,
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raincast.records import Array, Ensemble
+from raincast.records import Array, Ensemble, Places
 
 # Neither 0.1 nor 0.7 + 0.3 is exact in binary. Amounts this close, relatively, count as equal.
 TOLERANCE = 1e-6
@@ -19,6 +19,12 @@ def reaches(rain: Array, threshold: float | Array) -> Array:
 def spell(number: float) -> str:
     """A level or threshold as it appears in names: 0.05, 10."""
     return np.format_float_positional(number, trim="-")
+
+
+def titles(places: Places) -> list[str]:
+    """What readers call each place: its name, and its id if that differs."""
+    pairs = zip(places.ids, places.names, strict=True)
+    return [f"{name} ({id_})" if name and name != id_ else id_ for id_, name in pairs]
 
 
 def ascending(numbers: Sequence[float]) -> tuple[float, ...]:

@@ -20,3 +20,11 @@ def clock(time: np.datetime64 | datetime, pattern: str = "%d %b %Y %H:%M %Z", zo
         pattern = pattern.replace("%Z", "UTC%Z")
     spelled = moment.strftime(pattern)
     return spelled.removeprefix("0") if pattern.startswith("%d") else spelled
+
+
+def period(start: np.datetime64 | datetime, end: np.datetime64 | datetime, zone: tzinfo) -> str:
+    """16 Oct 14:00 to 17:00 CEST. The date and the offset are given for both ends where they differ."""
+    first, last = local(start, zone), local(end, zone)
+    opening = "%d %b %H:%M" if first.utcoffset() == last.utcoffset() else "%d %b %H:%M %Z"
+    closing = "%H:%M %Z" if first.date() == last.date() else "%d %b %H:%M %Z"
+    return f"{clock(start, opening, zone)} to {clock(end, closing, zone)}"

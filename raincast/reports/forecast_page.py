@@ -1,155 +1,146 @@
 """The page that shows one forecast."""
 
-from collections.abc import Sequence
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
 
-from raincast.forecasting.products import Summary, spell, summarise
-from raincast.geometry.weights import area_weights
-from raincast.records import Array, Ensemble, Observations, Places
-from raincast.reports.clock import clock
-from raincast.reports.pages import MappedNetwork
-from raincast.reports.pages.cell_maps import Classes, cell_maps
+from raincast.forecasting.products import spell
+from raincast.records import Array
+from raincast.reports.clock import clock, period
+from raincast.reports.fans import fans
+from raincast.reports.outlook import ForecastReport, Outlook, outlooks
+from raincast.reports.pages.cell_maps import LARGE, SMALL, Classes, cell_maps
 from raincast.reports.pages.plots import Key, Plot
-from raincast.reports.pages.rendering import write_page
-from raincast.reports.pages.sheets import GREY, INK, Sheet, styled
-from raincast.verification.cases import with_areas
+from raincast.reports.pages.rendering import page_settings, write_page
+from raincast.reports.pages.sheets import styled
+from raincast.reports.phrases import alert_sentence
 
-HOUR, DAY = np.timedelta64(1, "h"), np.timedelta64(24, "h")
-LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-WET = 0.1  # mm, when the config names no threshold
-MOST_MAPS, MOST_FANS, FEWEST_PAST = 24, 36, 8
-TICK_MINUTES = (5, 15, 30, 60, 120, 180, 360, 720)
-OUTER, INNER, MEDIAN = "#c6dff0", "#79b4dc", "#004a78"
-CHANCES = Classes(
-    (0.05, 0.2, 0.4, 0.6, 0.8, 0.95),
-    [
-        Key("under 5%", "#f6f4e8"),
-        Key("5 to 20%", "#d9ecd0"),
-        Key("20 to 40%", "#a3d8c6"),
-        Key("40 to 60%", "#5fb8cc"),
-        Key("60 to 80%", "#2c8abd"),
-        Key("80 to 95%", "#1f579f"),
-        Key("95% or more", "#14276b"),
-    ],
-)
+MOST_STEP_MAPS, MOST_TOTAL_MAPS, MOST_CARDS = 24, 8, 9
+GROUP = 60  # rows in one part of the list of places
+BARS = "▁▂▃▄▅▆▇"  # one for each class of chance
+
+
+def _classes(edges: Sequence[float], colours: str, unit: str, scale: float = 1) -> Classes:
+    shown = [f"{scale * edge:g}" for edge in edges]
+    between = [f"{low} to {high}{unit}" for low, high in pairwise(shown)]
+    labels = [f"under {shown[0]}{unit}", *between, f"{shown[-1]}{unit} or more"]
+    return Classes(edges, [Key(label, colour) for label, colour in zip(labels, colours.split(), strict=True)])
+
+
+BLUES = "#fffbe3 #d9ecc4 #a3d8c6 #5fb8cc #2c8abd #1f579f #14276b"
+CHANCES = _classes((0.05, 0.2, 0.4, 0.6, 0.8, 0.95), BLUES, "%", scale=100)
+AMOUNTS = _classes((0.2, 1, 2, 5, 10, 20, 50, 100), f"{BLUES} #9c3fa8 #f07ab5", " mm")
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """The total at one place or over one area, in mm."""
+class Row:
+    """The first day's total at one place or over one area, in mm."""
 
     name: str
     low: float
     median: float
     high: float
+    mean: float
     chances: Array  # by threshold
+    raw: float  # the weather model's; NaN if it lacks a step
+    raw_members: Array  # those that have every step
+    bars: str  # the chance of rain in each mapped step
 
 
-def write_forecast_page(
-    ensemble: Ensemble, thresholds: Sequence[float], recent: Observations, network: MappedNetwork, path: Path
-) -> tuple[Path, ...]:
-    """Totals are for the first 24 hours, or for the whole horizon if that is shorter."""
-    thresholds, issue, step = thresholds or (WET,), ensemble.issue_time, ensemble.step
-    steps = min(len(ensemble.times), int(DAY // step))
-    span, amounts = f"{steps * step / HOUR:g} h", [spell(amount) for amount in thresholds]
-    places, areas = (summarise(rain, LEVELS, thresholds[:1]) for rain in (ensemble.rain, ensemble.areal))
-    place_day, area_day = (summarise(rain[:, :steps], LEVELS, thresholds) for rain in (ensemble.rain, ensemble.areal))
-    place_names = _names(ensemble.stations) + [f"{name}, no gauge" for name in _names(ensemble.sites)]
-    area_names = ["Whole domain", *ensemble.areas[1:]]
-    past = recent.at(ensemble.stations.ids).between(recent.times[0] - step, issue)
-    shown = past.rain[-max(len(ensemble.times), FEWEST_PAST) :]
-    observed = with_areas(shown, area_weights(network.stations.xy, network.areas.values()))
-    at_gauges, over_areas = np.split(observed, [len(ensemble.stations)], 1)
-    at_places = np.pad(at_gauges, [(0, 0), (0, len(ensemble.sites))], constant_values=np.nan)
-    totals = {f"At least {amount} mm": place_day.probabilities[i, -1] for i, amount in enumerate(amounts[:MOST_MAPS])}
+def write_forecast_page(report: ForecastReport, path: Path) -> tuple[Path, ...]:
+    ensemble = report.ensemble
+    zone = report.config.report.zone
+    places, areas = outlooks(report)
+    span = f"{report.day_steps * ensemble.step / np.timedelta64(1, 'h'):g} h"
+    mapped = slice(0, len(ensemble.times), -(-len(ensemble.times) // MOST_STEP_MAPS))
     with styled():
-        plots = {
-            "maps": _step_maps(ensemble, places.probabilities[0], amounts[0], network),
-            "totals": cell_maps(f"Chance of the total in the next {span}", totals, CHANCES, network),
-            "areas": _fans("areas", area_names, areas, over_areas, ensemble),
-            "places": _fans("places", place_names, places, at_places, ensemble),
-        }
+        plots = _maps(report, places, span, mapped)
+        plots["areas"] = fans("areas", areas, ensemble, zone)
+        plots["places"] = fans("places", places, ensemble, zone)
+    area_rows = _rows(areas, report.day_steps, mapped)
+    wettest = sorted(area_rows[1:], key=lambda row: -row.mean)
+    cards = area_rows if len(area_rows) <= MOST_CARDS else [area_rows[0], *wettest[: MOST_CARDS - 1]]
     return write_page(
         "forecast",
         path,
         plots,
+        **page_settings(report.config),
         ensemble=ensemble,
         span=span,
-        until=issue + steps * step,
-        amounts=amounts,
-        chance_headings=[f"≥ {amount} mm" for amount in amounts],
-        areas=_outlooks(area_names, area_day),
-        places=_outlooks(place_names, place_day),
-        silent=_silent(place_names, past),
+        until=ensemble.times[report.day_steps - 1],
+        amounts=[spell(amount) for amount in report.thresholds],
+        chance_headings=[f"≥ {spell(amount)} mm" for amount in report.thresholds],
+        raised=[alert_sentence(alert, zone) for alert in report.alerts if alert.raised],
+        not_raised=[alert_sentence(alert, zone) for alert in report.alerts if not alert.raised],
+        has_raw=bool(np.isfinite(places.raw).any()),
+        cards=cards,
+        area_groups=_groups(area_rows) if len(cards) < len(area_rows) else [],
+        place_groups=_groups(_rows(places, report.day_steps, mapped)),
+        silent=_silent(report, places.names),
     )
 
 
-def _names(places: Places) -> list[str]:
+def _maps(report: ForecastReport, places: Outlook, span: str, mapped: slice) -> dict[str, Plot]:
+    ensemble = report.ensemble
+    zone = report.config.report.zone
+    amounts = [spell(amount) for amount in report.thresholds[:MOST_TOTAL_MAPS]]
+    steps = [period(end - ensemble.step, end, zone) for end in ensemble.times[mapped]]
+    which = "by step" if len(steps) == len(ensemble.times) else f"in {len(steps)} of the {len(ensemble.times)} steps"
+    means = {"Forecast": places.day.mean[0]}
+    if np.isfinite(raw := places.raw[: report.day_steps].sum(0)).any():
+        means["Raw weather model"] = raw
+    by_step = dict(zip(steps, places.by_step.probabilities[0, mapped], strict=True))
+    totals = {f"At least {amount} mm": places.day.probabilities[i, 0] for i, amount in enumerate(amounts)}
+
+    def draw(heading: str, maps: Mapping[str, Array], classes: Classes, inches: float = SMALL) -> Plot:
+        named = len(maps) if inches == LARGE else 0
+        return cell_maps(heading, maps, classes, report.network, report.background, None, inches, named)
+
+    return {
+        "mean": draw(f"Expected total in the next {span}", means, AMOUNTS, inches=LARGE),
+        "maps": draw(f"Chance of at least {amounts[0]} mm, {which}", by_step, CHANCES),
+        "totals": draw(f"Chance of the total in the next {span}", totals, CHANCES),
+    }
+
+
+def _rows(outlook: Outlook, day_steps: int, mapped: slice) -> list[Row]:
+    low, _, median, _, high = outlook.day.quantiles[:, 0]
+    raw = outlook.raw[:day_steps].sum(0)
+    classes = np.digitize(outlook.by_step.probabilities[0, mapped], CHANCES.edges)
     return [
-        f"{key} {name}" if name and name != key else key for key, name in zip(places.ids, places.names, strict=True)
+        Row(
+            name=name,
+            low=low[i],
+            median=median[i],
+            high=high[i],
+            mean=outlook.day.mean[0, i],
+            chances=outlook.day.probabilities[:, 0, i],
+            raw=raw[i],
+            raw_members=outlook.raw_day[np.isfinite(outlook.raw_day[:, i]), i],
+            bars="".join(BARS[level] for level in classes[:, i]),
+        )
+        for i, name in enumerate(outlook.names)
     ]
 
 
-def _outlooks(names: Sequence[str], summary: Summary) -> list[Outlook]:
-    low, _, median, _, high = summary.quantiles[:, -1]
-    return [Outlook(name, low[i], median[i], high[i], summary.probabilities[:, -1, i]) for i, name in enumerate(names)]
+def _groups(rows: list[Row]) -> list[list[Row]]:
+    """In the order of their names, without regard to case or accents, and in parts of similar length."""
+    ordered = sorted(rows, key=lambda row: unicodedata.normalize("NFKD", row.name).casefold())
+    size = math.ceil(len(rows) / math.ceil(len(rows) / GROUP))
+    return [ordered[start : start + size] for start in range(0, len(rows), size)]
 
 
-def _silent(names: Sequence[str], past: Observations) -> list[tuple[str, str]]:
+def _silent(report: ForecastReport, names: Sequence[str]) -> list[tuple[str, str]]:
     """The gauges without a value in the last step, and when each had one."""
-    reported = np.isfinite(past.rain).T
+    recent = report.recent.at(report.ensemble.stations.ids)
+    times = [clock(time, zone=report.config.report.zone) for time in recent.times]
     return [
-        (name, clock(past.times[known][-1]) if known.any() else f"before {clock(past.times[0])}")
-        for name, known in zip(names, reported, strict=False)
+        (name, times[np.flatnonzero(known)[-1]] if known.any() else f"before {times[0]}")
+        for name, known in zip(names, np.isfinite(recent.rain).T, strict=False)
         if not known[-1]
     ]
-
-
-def _step_maps(ensemble: Ensemble, chances: Array, amount: str, network: MappedNetwork) -> Plot:
-    """chances: (step, place)."""
-    times, maps = ensemble.times, {}
-    for i in range(0, len(times), -(-len(times) // MOST_MAPS)):
-        maps[f"{clock(times[i] - ensemble.step, '%d %b %H:%M')} to {times[i].item():%H:%M} UTC"] = chances[i]
-    which = "by step" if len(maps) == len(times) else f"in {len(maps)} of the {len(times)} steps"
-    return cell_maps(f"Chance of at least {amount} mm, {which}", maps, CHANCES, network)
-
-
-def _fans(what: str, names: Sequence[str], summary: Summary, observed: Array, ensemble: Ensemble) -> Plot:
-    """observed: (time, place) in mm, up to the issue time. Panels share a scale, unless more was observed."""
-    chosen = np.sort(np.argsort(-summary.mean[-1], kind="stable")[:MOST_FANS])
-    which = what if len(chosen) == len(names) else f"the {len(chosen)} wettest of {len(names)} {what}"
-    keys = [Key("observed", GREY), Key("median", MEDIAN, "_"), Key("50% range", INNER), Key("90% range", OUTER)]
-    sheet = Sheet(f"Rain by step: {which}", len(chosen), [*keys, Key("no value", INK, "X")], (3.3, 2.0))
-    hours = float(ensemble.step / HOUR)
-    before, after = hours * np.arange(-len(observed), 1), hours * np.arange(len(ensemble.times) + 1)
-    top = 1.06 * max(1, summary.quantiles[-1, :-1, chosen].max())
-    for i in chosen:
-        axes = sheet.panel(names[i], "Time (UTC)", f"mm per {hours:g} h")
-        lowest, low, median, high, highest = summary.quantiles[:, :-1, i]
-        axes.stairs(np.nan_to_num(observed[:, i]), before, fill=True, color=GREY)
-        gaps = before[1:][np.isnan(observed[:, i])] - hours / 2
-        axes.plot(gaps, np.zeros(len(gaps)), "x", color=INK, markersize=3, clip_on=False)
-        axes.stairs(highest, after, baseline=lowest, fill=True, color=OUTER)
-        axes.stairs(high, after, baseline=low, fill=True, color=INNER)
-        axes.stairs(median, after, baseline=None, color=MEDIAN, linewidth=1.6, zorder=3, clip_on=False)
-        axes.axvline(0, color=INK, linewidth=0.7, linestyle=":")
-        axes.set(xlim=(before[0], after[-1]), ylim=(0, max(top, 1.06 * np.nanmax(observed[:, i], initial=0))))
-        _mark_times(axes, ensemble.issue_time, before[0], after[-1])
-    return sheet.finish()
-
-
-def _mark_times(axes: Axes, issue_time: np.datetime64, first: float, last: float) -> None:
-    """Ticks on an axis of hours since the issue time: the date at midnight, and otherwise the time of day."""
-    least = 60 * (last - first) / 4.5
-    spacing = next((minutes for minutes in TICK_MINUTES if minutes >= least), 1440 * int(np.ceil(least / 1440)))
-    midnight = issue_time.astype("datetime64[D]")
-    now = (issue_time - midnight) / HOUR
-    start, end = 60 * (now + first), 60 * (now + last - 0.03 * (last - first))
-    ticks = np.arange(np.ceil(start / spacing) * spacing, end, spacing).astype(int)
-    labels = [midnight + np.timedelta64(minutes, "m") for minutes in ticks]
-    spelled = [f"{t.item():%H:%M}" if t != t.astype("datetime64[D]") else clock(t, "%d %b") for t in labels]
-    axes.set_xticks(ticks / 60 - now, spelled)

@@ -1,19 +1,20 @@
 """Cells, areas and gauges on Matplotlib axes, in km. Import this module only to draw."""
 
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
+from matplotlib.text import Text
 
-from raincast.geometry.cells import Cells, Shape
-from raincast.records import Array, Places
+from raincast.geometry.cells import Shape
+from raincast.records import Array
+from raincast.reports.fonts import fonts_for
 
 INK = "#222222"
 AREA_COLOUR = "#d55e00"
@@ -24,18 +25,17 @@ LONGEST_LABEL = 20
 def fill_cells(axes: Axes, polygons: Iterable[Shape], values: Array | None = None, **style: Any) -> PathCollection:
     """Draw shapes, coloured by values (shape,) if given. Pass the result to `colorbar`; `style` takes cmap and norm."""
     style = {"edgecolor": "white", "linewidth": 0.5, **style}
-    collection = PathCollection([_path(shape) for shape in polygons], array=values, **style)
+    collection = PathCollection(outlines(polygons), array=values, **style)
     axes.add_collection(collection, autolim=False)
     return collection
 
 
-def outline_areas(axes: Axes, areas: Mapping[str, Shape], *, labels: bool = True) -> None:
-    """Draw the edge of the area "domain" in grey, and the other areas in colour with their names."""
-    for name, shape in areas.items():
-        colour, width = ("#777777", 0.7) if name == "domain" else (AREA_COLOUR, 1.4)
-        fill_cells(axes, [shape], facecolor="none", edgecolor=colour, linewidth=width)
-        if labels and name != "domain" and len(areas) <= MOST_LABELS:
-            _label(axes, name, (shape.centroid.x, shape.bounds[3]), color=colour, fontweight="bold", fontsize=8)
+def outline_areas(axes: Axes, areas: Mapping[str, Shape]) -> None:
+    """Draw the edge of the area "domain" in grey, and those of the other areas in colour."""
+    others = [shape for name, shape in areas.items() if name != "domain"]
+    fill_cells(axes, [areas["domain"]], facecolor="none", edgecolor="#999999", linewidth=0.5, zorder=2)
+    width = 1.3 if len(others) <= MOST_LABELS else 0.4
+    fill_cells(axes, others, facecolor="none", edgecolor=AREA_COLOUR, linewidth=width, zorder=2)
 
 
 def frame_map(axes: Axes, shapes: Iterable[Shape], xy: Array | None = None) -> None:
@@ -48,50 +48,35 @@ def frame_map(axes: Axes, shapes: Iterable[Shape], xy: Array | None = None) -> N
     axes.ticklabel_format(useOffset=False, style="plain")
 
 
-def network_figure(stations: Places, extra: Places, sites: Places, cells: Cells, areas: Mapping[str, Shape]) -> Figure:
-    """The map of `tessellate`: each cell shaded by the area that the model gives it."""
-    everywhere = np.vstack([stations.xy, extra.xy, sites.xy])
-    width, height = np.ptp(shapely.total_bounds(list(areas.values())).reshape(2, 2), axis=0)
-    figure = Figure(figsize=(9, np.clip(7 * height / width + 1.2, 4, 10)), dpi=130, layout="compressed")
-    axes = figure.subplots()
-    shades = fill_cells(axes, cells.polygons, cells.areas, cmap="GnBu", alpha=0.75, edgecolor="#666666", linewidth=0.4)
-    shades.set_clim(0, cells.areas.max())
-    figure.colorbar(shades, ax=axes, label="Cell area (km²)", ticks=MaxNLocator(6))
-    outline_areas(axes, areas)
-    for places, label, marker, face in (
-        (stations, "Gauge", "o", INK),
-        (extra, "Extra site", "o", "white"),
-        (sites, "Forecast site", "^", "#f0e442"),
-    ):
-        if len(places):
-            size = 22 if len(everywhere) <= MOST_LABELS else 9
-            x, y = places.xy.T
-            axes.scatter(x, y, s=size, marker=marker, c=face, ec=INK, lw=0.6, label=label, zorder=4)
-    frame_map(axes, areas.values(), everywhere)
-    axes.set_title(f"Gauges: {len(stations)}. Domain: {cells.domain.area:,.0f} km²", loc="left")
-    if len(everywhere) > len(stations):
-        figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    if len(stations) <= MOST_LABELS:
-        for name, point in zip(stations.names, stations.xy, strict=True):
-            _label(axes, name, point, color=INK, fontsize=7)
-    return figure
+def outlines(shapes: Iterable[Shape]) -> list[Path]:
+    """Each shape as one path. Matplotlib leaves a hole only where a ring turns against the outer one."""
+    oriented = shapely.orient_polygons(np.array(list(shapes), dtype=object))
+    points = shapely.get_coordinates(oriented)
+    sizes = shapely.get_num_coordinates(shapely.get_rings(shapely.get_parts(oriented)))
+    codes = np.full(len(points), Path.LINETO)
+    codes[np.cumsum(sizes) - sizes] = Path.MOVETO
+    codes[np.cumsum(sizes) - 1] = Path.CLOSEPOLY
+    ends = np.cumsum(shapely.get_num_coordinates(oriented))
+    return [Path(points[start:end], codes[start:end]) for start, end in pairwise([0, *ends])]
 
 
-def _path(shape: Shape) -> Path:
-    """Matplotlib leaves a hole only where a ring turns against the outer one."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
-    return Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in rings))
+def shorten(text: str, length: int = LONGEST_LABEL) -> str:
+    line = " ".join(text.split())
+    return line if len(line) <= length else f"{line[: length - 1]}…"
 
 
-def _label(axes: Axes, text: str, point: Any, **style: Any) -> None:
-    axes.annotate(
-        text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 1]}…",
+def label(axes: Axes, text: str, point: Any, **style: Any) -> Text:
+    """A name just above a point, with a white rim that sets it off from any colour."""
+    return axes.annotate(
+        shorten(text),
         tuple(point),
         xytext=(0, 4),
         textcoords="offset points",
         ha="center",
+        family=fonts_for(shorten(text)),
         parse_math=False,
         in_layout=False,
-        path_effects=[withStroke(linewidth=1.5, foreground="white", alpha=0.8)],
+        zorder=6,
+        path_effects=[withStroke(linewidth=1.8, foreground="white", alpha=0.85)],
         **style,
     )

@@ -1,6 +1,8 @@
 """`raincast forecast`: the next steps, from a posterior and the recent inputs."""
 
 import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,8 +14,12 @@ from raincast.config import Config
 from raincast.config.fields import parse_time, spell_duration
 from raincast.errors import InputError, StaleError
 from raincast.fitting.issuing import aligned, forecaster, open_posterior
-from raincast.inputs.loading import load_inputs
-from raincast.records import Observations, iso
+from raincast.forecasting.alerts import Alert, assess
+from raincast.inputs.alerts import alert_rules
+from raincast.inputs.background import load_background
+from raincast.inputs.loading import Inputs, load_inputs
+from raincast.records import Ensemble, Observations, iso
+from raincast.reports.phrases import alert_sentence
 from raincast.runtime.locks import exclusive
 from raincast.storage.forecast_files import dated_stem, write_forecast
 from raincast.storage.latest import copy_as_latest
@@ -30,6 +36,7 @@ class ForecastResult:
     members: int
     lacking: tuple[str, ...]  # what the forecast had to do without
     table: pd.DataFrame  # as in the CSV file
+    alerts: tuple[Alert, ...] = ()  # one for each of `forecast.alerts`
 
 
 def forecast(
@@ -42,6 +49,7 @@ def forecast(
         stored = open_posterior(config, posterior)
         lookback = max(stored.fitted.lookback, SHOWN) * step
         inputs = load_inputs(config, stored.projection, until=asked, tolerant=True, lookback=lookback)
+        rules = alert_rules(config, inputs.network)
         newest = _newest(config, inputs.observations, asked)
         time = newest if asked is None else asked
         ensemble = forecaster(config, stored, inputs.network).issue(inputs.observations, inputs.nwp, time)
@@ -52,15 +60,36 @@ def forecast(
             log.warning("%s", sentence)
         if not stored.converged:  # `open_posterior` has warned; the files say it too
             ensemble = replace(ensemble, lacking=(*ensemble.lacking, "The posterior did not converge."))
-        recent = inputs.observations.between(time - SHOWN * step, time)
-        files, table = write_forecast(ensemble, config, config.output)
-        if report:
-            from raincast.reports.forecast_page import write_forecast_page
+        alerts = tuple(assess(ensemble, rule) for rule in rules)
+        with _warning_on_failure(alerts, config):
+            files, table = write_forecast(ensemble, config, config.output)
+            if report:
+                files += _write_page(config, inputs, ensemble, alerts)
+            files += copy_as_latest(files, time, config.output)
+    return ForecastResult(files, time.astype(datetime), config.forecast.members, ensemble.lacking, table, alerts)
 
-            page = config.output / f"{dated_stem(time)}.html"
-            files += write_forecast_page(ensemble, sorted(config.forecast.thresholds), recent, inputs.network, page)
-        files += copy_as_latest(files, time, config.output)
-    return ForecastResult(files, time.astype(datetime), config.forecast.members, ensemble.lacking, table)
+
+def _write_page(config: Config, inputs: Inputs, ensemble: Ensemble, alerts: Sequence[Alert]) -> tuple[Path, ...]:
+    from raincast.reports.forecast_page import write_forecast_page
+    from raincast.reports.outlook import ForecastReport
+
+    time = ensemble.issue_time
+    recent = inputs.observations.between(time - SHOWN * ensemble.step, time)
+    background = load_background(config, inputs.network, tolerant=True)
+    report = ForecastReport(config, ensemble, inputs.network, recent, inputs.nwp, alerts, background)
+    return write_forecast_page(report, config.output / f"{dated_stem(time)}.html")
+
+
+@contextmanager
+def _warning_on_failure(alerts: Sequence[Alert], config: Config) -> Iterator[None]:
+    """Whoever is on duty must hear of a raised alert even if the files cannot be written."""
+    try:
+        yield
+    except Exception:
+        for alert in alerts:
+            if alert.raised:
+                log.warning("ALERT: %s", alert_sentence(alert, config.report.zone))
+        raise
 
 
 def _newest(config: Config, observations: Observations, asked: np.datetime64 | None) -> np.datetime64:

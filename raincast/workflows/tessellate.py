@@ -10,9 +10,10 @@ import pandas as pd
 from raincast.config.schema import Config
 from raincast.geometry.voronoi import distinct
 from raincast.geometry.weights import area_weights
+from raincast.inputs.background import load_background
 from raincast.inputs.network import load_network
 from raincast.records import Places
-from raincast.reports.maps import network_figure
+from raincast.reports.network_map import network_png
 from raincast.runtime.files import replacing
 from raincast.runtime.locks import exclusive
 from raincast.storage.cells import cell_table, weight_table, write_geojson
@@ -32,14 +33,16 @@ class TessellationResult:
 def tessellate(config: Config) -> TessellationResult:
     """Write cells.csv, cells.geojson, cells.png and weights.csv into the output folder. Reads no observations."""
     network = load_network(config)
-    stations, cells, folder = network.stations, network.cells, config.output
+    stations = network.stations
+    cells = network.cells
+    folder = config.output
     _name_coinciding(stations)
     table = cell_table(stations, network.extra, cells)
     weights = weight_table(list(network.areas), stations.ids, area_weights(stations.xy, network.areas.values()))
-    figure = network_figure(stations, network.extra, network.sites, cells, network.areas)
+    picture = network_png(network, load_background(config, network))
     with exclusive(folder, "tessellate"):
         with replacing(folder / "cells.png") as temporary:
-            figure.savefig(temporary, format="png", bbox_inches="tight")
+            temporary.write_bytes(picture)
         files = (
             write_csv(table, folder / "cells.csv", float_format="%.10g"),
             write_geojson(table, cells, network.projection, folder / "cells.geojson"),

@@ -13,17 +13,14 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from raincast.reports.evaluation_page import EvaluationReport, write_evaluation_page
 from raincast.reports.fit_page import start_drawing, write_fit_page
 from raincast.reports.fit_report import FitReport, KernelShape
 from raincast.reports.forecast_page import write_forecast_page
+from raincast.reports.outlook import ForecastReport
 from raincast.runtime.executors import Executor
-from raincast.storage.hindcasts import HindcastAxes
-from raincast.verification.scores import neighbouring_pairs
-from raincast.verification.table import score_table
-from raincast.verification.tally import Scorer, add
 from tests import ensembles
 from tests.ensembles import AWKWARD, ISSUE, STEP
+from tests.verification.oracle import evaluation_page
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -34,7 +31,8 @@ NETWORK = ensembles.network(ENSEMBLE.stations, ENSEMBLE.sites)
 def forecast_page(folder):
     recent = ensembles.observations()
     recent.rain[-2:, 2] = np.nan
-    return write_forecast_page(ENSEMBLE, (0.1, 5), recent, NETWORK, folder / "forecast.html")
+    config = ensembles.config(forecast={"thresholds": [5, 0.1]})
+    return write_forecast_page(ForecastReport(config, ENSEMBLE, NETWORK, recent), folder / "forecast.html")
 
 
 def fit_page(folder, **changes):
@@ -57,24 +55,6 @@ def fit_page(folder, **changes):
     )
     report = replace(report, **changes)
     return write_fit_page(report, start_drawing(report, Executor()), folder)
-
-
-def evaluation_page(folder, forecasts=6, thresholds=(0.1,)):
-    """The model knows the outcomes. One gauge and one area are never observed."""
-    scorer = Scorer(5, thresholds, neighbouring_pairs(ENSEMBLE.stations.xy, 2), seed=1)
-    tallies = {"oracle": {}, "climatology": {}}
-    for i in range(forecasts):
-        rain = np.broadcast_to(ENSEMBLE.rain[i], ENSEMBLE.rain.shape)
-        outcomes = np.c_[rain[0, :, :5], rain[0, :, :2]] * [1, np.nan, 1, 1, 1, 1, np.nan]
-        outcomes = np.r_[outcomes, outcomes.sum(0, keepdims=True)]
-        oracle = replace(ENSEMBLE, rain=rain, areal=rain[..., :2])
-        add(tallies["oracle"], scorer.ensemble(oracle, outcomes), i, forecasts)
-        add(tallies["climatology"], scorer.marginals(np.full((3, 7, 1), 20.0), outcomes), i, forecasts)
-    scores = score_table(tallies, ENSEMBLE.areas, AWKWARD, thresholds, np.random.default_rng(0))
-    times, config = ISSUE + STEP * np.arange(forecasts), ensembles.config(forecast={"steps": 2})
-    layout = HindcastAxes(config, times, ENSEMBLE.stations, ENSEMBLE.sites, ENSEMBLE.areas)
-    report = EvaluationReport(scores, layout, thresholds, [(ISSUE - 99 * STEP, ISSUE)], forecasts, [], [])
-    return write_evaluation_page(report, NETWORK, folder / "evaluation.html")
 
 
 def words(page):
@@ -111,7 +91,9 @@ def test_a_dry_forecast_of_two_days_shows_the_first(tmp_path):
     network = ensembles.network(long.stations)
     del network.areas[ENSEMBLE.areas[1]]
     daily = replace(ensembles.observations(), times=ISSUE + long.step * np.arange(-15, 1), step=long.step)
-    page = write_forecast_page(replace(long, rain=rain, areal=rain), (), daily, network, tmp_path / "dry.html")[0]
+    config = ensembles.config(forecast={"thresholds": []})
+    report = ForecastReport(config, replace(long, rain=rain, areal=rain), network, daily)
+    page = write_forecast_page(report, tmp_path / "dry.html")[0]
     assert "next 24 h" in words(page) and "<1% chance of rain at least 0.1 mm 0.0 mm" in words(page)
 
 

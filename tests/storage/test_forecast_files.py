@@ -1,4 +1,6 @@
+import errno
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from raincast.errors import RaincastError
 from raincast.storage.forecast_files import write_forecast, write_interpolation
 from raincast.storage.latest import copy_as_latest
 from tests import ensembles
@@ -97,6 +100,34 @@ def test_a_reader_keeps_its_file_while_a_newer_one_arrives(tmp_path):
         assert held.forecast_reference_time == ISSUE
     assert xr.load_dataset(tmp_path / "forecast-latest.nc").forecast_reference_time == ISSUE + STEP
     assert not (tmp_path / "forecast-latest.html").exists()
+
+
+def latest_files(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if "2017" not in path.name}
+
+
+@pytest.mark.parametrize("held", ["forecast-latest.csv", "forecast-latest.nc", "forecast-latest.html"])
+def test_a_file_that_is_open_on_windows_leaves_all_the_latest_as_they_were(tmp_path, monkeypatch, held):
+    write(tmp_path)
+    (tmp_path / "forecast-latest.html").write_text("the page")
+    before = latest_files(tmp_path)
+
+    def refusing(action):
+        def act(*paths, **options):
+            if Path(paths[-1]).name == held:
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return action(*paths, **options)
+
+        return act
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", refusing(os.replace))
+        patch.setattr(os, "unlink", refusing(os.unlink))
+        with pytest.raises(RaincastError, match=f"{held}: it is open .* complete in forecast-20171016T1500Z") as caught:
+            write(tmp_path, ensembles.ensemble(issue_time=ISSUE + STEP))
+    assert caught.value.exit_code == 1
+    assert latest_files(tmp_path) == before
+    assert len(list(tmp_path.glob("forecast-20171016T1500Z.*"))) == 2
 
 
 FULL_DISK = """

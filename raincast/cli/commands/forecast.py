@@ -8,7 +8,7 @@ import typer
 import raincast
 from raincast.cli.options import Posterior, time_option
 from raincast.cli.reporting import Outcome
-from raincast.cli.text import number, table
+from raincast.cli.text import number, printable, table
 
 
 def forecast(
@@ -23,26 +23,33 @@ def forecast(
     Example:
       raincast forecast demo/config.yaml --set forecast.members=1000
     """
+    from raincast.reports.clock import clock
+    from raincast.reports.phrases import alert_sentence
+
     result = raincast.forecast(config, issue_time=issue_time, posterior=posterior, report=report)
+    zone = config.report.zone
     frame = result.table
-    areas, totals = frame[frame["kind"] == "area"], frame[frame["step"] == "total"]
+    areas = frame[frame["kind"] == "area"]
     domain = areas[(areas["id"] == "domain") & (areas["step"] != "total")]
-    totals = totals.sort_values(["kind", "mean"], ascending=[True, False])
-    issued, end = frame["issue_time"].iloc[0], frame["time"].max()
+    totals = frame[frame["step"] == "total"].sort_values(["kind", "mean"], ascending=[True, False])
+    ends = [clock(time, "%a %d %b %H:%M %Z", zone) for time in domain["time"]]
+    alerts = [(alert.raised, printable(alert_sentence(alert, zone))) for alert in result.alerts]
     lines = [
-        f"Issued {issued:%Y-%m-%d %H:%M} UTC, {result.members:,} members.",
+        f"Issued {clock(result.issue_time, '%Y-%m-%d %H:%M %Z', zone)}, {result.members:,} members.",
+        *(f"Not raised: {sentence}" for raised, sentence in alerts if not raised),
         "Amounts in mm; under >=, the chance of at least that much.",
         "",
-        *_table("domain, step to", [f"{time:%a %d %b %H:%M}" for time in domain["time"]], domain, most=16),
-        *_table(f"total to {end:%a %H:%M}", list(totals["id"]), totals, most=12),
+        *_table("domain, step to", ends, domain, most=16),
+        *_table(f"total to {clock(frame['time'].max(), '%a %H:%M', zone)}", list(totals["id"]), totals, most=12),
     ]
     facts = {
-        "issue_time": issued,
+        "issue_time": result.issue_time,
         "members": result.members,
         "lacking": result.lacking,
+        "alerts": result.alerts,
         "areas": areas.drop(columns=["issue_time", "kind"]).to_dict("records"),
     }
-    return Outcome(result.files, lines, facts)
+    return Outcome(result.files, lines, facts, urgent=[f"ALERT: {sentence}" for raised, sentence in alerts if raised])
 
 
 def _table(title: str, labels: list[str], frame: Any, most: int) -> list[str]:

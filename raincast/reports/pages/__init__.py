@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from raincast.geometry.cells import Cells, Shape
+from raincast.geometry.projection import Projection
 from raincast.records import Places
 
 
@@ -18,6 +19,9 @@ class MappedNetwork(Protocol):
 
     @property
     def sites(self) -> Places: ...
+
+    @property
+    def projection(self) -> Projection | None: ...
 
     @property
     def cells(self) -> Cells: ...

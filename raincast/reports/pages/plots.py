@@ -20,11 +20,22 @@ class Key:
 
 
 @dataclass(frozen=True)
+class Name:
+    """Text that the page lays over a tile."""
+
+    text: str
+    colour: str
+    left: float  # of its middle, as a share of the tile's width
+    bottom: float  # as a share of the tile's height
+
+
+@dataclass(frozen=True)
 class Tile:
     title: str
     source: str  # a data: address
     width: int  # CSS pixels
     height: int
+    names: Sequence[Name] = ()
 
 
 @dataclass(frozen=True)
@@ -33,3 +44,4 @@ class Plot:
     tiles: Sequence[Tile]
     heading: str
     keys: Sequence[Key]
+    credit: str = ""  # for data that the plot shows
