@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from raincast.forecasting.alerts import Rule, assess
+from raincast.records import WeatherModel
 from raincast.reports.fit_page import start_drawing, write_fit_page
 from raincast.reports.fit_report import FitReport, KernelShape
 from raincast.reports.forecast_page import write_forecast_page
@@ -31,8 +33,14 @@ NETWORK = ensembles.network(ENSEMBLE.stations, ENSEMBLE.sites)
 def forecast_page(folder):
     recent = ensembles.observations()
     recent.rain[-2:, 2] = np.nan
-    config = ensembles.config(forecast={"thresholds": [5, 0.1]})
-    return write_forecast_page(ForecastReport(config, ENSEMBLE, NETWORK, recent), folder / "forecast.html")
+    config = ensembles.config(forecast={"thresholds": [5, 0.1]}, report={"timezone": "Europe/Zurich"}, fetch={})
+    alerts = [assess(ENSEMBLE, Rule(AWKWARD[2], "area", "domain", amount, 1, 0.1)) for amount in (900, 0.1)]
+    # Each step has a run of two members, with 1 and 2 mm, and a far wetter one that came too late.
+    members = np.tile([[[1, 2]], [[50, 60]]], (2, 5, 1))
+    times, usable = np.repeat(ENSEMBLE.times, 2), np.tile([ISSUE, ISSUE + STEP], 2)
+    nwp = WeatherModel(AWKWARD, times, usable, {"precipitation": members.mean(-1)}, members)
+    report = ForecastReport(config, ENSEMBLE, NETWORK, recent, nwp, alerts)
+    return write_forecast_page(report, folder / "forecast.html")
 
 
 def fit_page(folder, **changes):
@@ -78,11 +86,35 @@ def test_pages_stand_alone_and_keep_names_as_text(pages):
 
 def test_the_forecast_leads_with_the_chance_and_total_per_area(pages):
     totals, text = ENSEMBLE.areal[..., 0].sum(1), words(pages["forecast"][0])
-    assert text.startswith("Rain in the next 6 h Issued 16 Oct 2017 12:00 UTC")
+    assert text.partition("CEST. ")[2].startswith("Rain in the next 6 h Issued 16 Oct 2017 14:00 CEST")
     assert (
         f"Whole domain {(totals >= 0.1).mean():.0%} chance of rain at least 0.1 mm {np.median(totals):.1f} mm" in text
     )
-    assert "4 of 5 gauges reported" in text and f"{AWKWARD[2]} 16 Oct 2017 06:00 UTC" in text
+    assert "4 of 5 gauges reported" in text and f"{AWKWARD[2]} 16 Oct 2017 08:00 CEST" in text and " UTC" not in text
+
+
+def test_only_a_raised_alert_heads_the_page(pages):
+    head, _, rest = words(pages["forecast"][0]).partition("Rain in the next")
+    share = (ENSEMBLE.areal[..., 0] >= 0.1).any(1).mean()
+    assert head.startswith(f"Alert: {AWKWARD[2]} for domain: {share:.0%} chance of at least 0.1 mm within 3 h")
+    assert "900 mm" not in head and "<1% chance of at least 900 mm" in rest
+
+
+def test_the_raw_model_is_the_run_that_was_known_and_gets_its_credit(pages):
+    text = words(pages["forecast"][0])
+    assert "Raw weather model: 3.0 mm (2 members: 2.0 to 4.0)" in text and "Open-Meteo" in text
+
+
+def test_a_large_network_lists_every_place_in_parts_by_name(tmp_path):
+    ids = [f"{letter}{i:02}" for letter in "zÉa" for i in range(50)]
+    large = ensembles.ensemble(ids, sites=(), steps=1)
+    config = ensembles.config(forecast={"thresholds": [1]})
+    report = ForecastReport(config, large, ensembles.network(large.stations), ensembles.observations(ids))
+    text = words(write_forecast_page(report, tmp_path / "large.html")[0])
+    assert re.findall(r"(\w+) to (\w+) Place", text) == [("a00", "a49"), ("É00", "É49"), ("z00", "z49")]
+    medians = dict(re.findall(r"(\w+) [▁-▇] (\S+)", text))
+    assert medians == {id_: f"{median:.1f}" for id_, median in zip(ids, np.median(large.rain[:, 0], 0), strict=True)}
+    assert "Raw" not in text and "Open-Meteo" not in text
 
 
 def test_a_dry_forecast_of_two_days_shows_the_first(tmp_path):
@@ -115,6 +147,9 @@ def test_the_evaluation_says_who_won_and_whether_by_chance(pages, tmp_path):
 MEASURE = """<script>onload = () => document.body.textContent = JSON.stringify(
   [...document.querySelectorAll("iframe")].map(frame => frame.contentDocument).map(page => ({
     images: [...page.images].map(image => image.naturalWidth),
+    names: [...page.querySelectorAll(".picture bdi")].map(name => {
+      const box = name.getBoundingClientRect(), map = name.parentNode.getBoundingClientRect();
+      return box.height >= 9 && box.left >= map.left && box.right <= map.right && box.top >= map.top}),
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth})))</script>"""
 QUIET = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
 
@@ -132,3 +167,4 @@ def test_pages_load_in_chromium_and_fit_a_phone(pages, tmp_path):
     measured = json.loads(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1])
     assert [page["overflow"] for page in measured] == [0, 0, 0]
     assert all(len(page["images"]) > 3 and min(page["images"]) > 300 for page in measured)
+    assert measured[0]["names"] and all(measured[0]["names"])

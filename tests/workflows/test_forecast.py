@@ -1,9 +1,12 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import raincast
+from raincast.cli.app import run
 
 NOON = "2021-04-10T12:00:00Z"
 
@@ -57,6 +60,33 @@ def test_the_calibration_can_be_switched_off_without_a_refit(fitted_config):
 def test_a_time_inside_the_training_period_is_marked(fitted_config):
     assert "no fair test" in members(fitted_config, time="2021-03-20")[1].lacking[0]
     assert members(fitted_config)[1].lacking == ("The posterior did not converge.",)
+
+
+ALERTS = "forecast.alerts=[{name: watch, where: 0042, amount: 0.1, within: 6h, chance: 0.001}, {amount: 900}]"
+
+
+def command(path, *words):
+    return run(["forecast", str(path), "--issue-time", NOON, "--set", ALERTS, "--no-report", *words])
+
+
+def test_alerts_are_in_the_json_and_a_raised_one_breaks_the_quiet(fitted_config, capsys):
+    assert command(fitted_config, "--json") == 0
+    facts = json.loads(capsys.readouterr().out)
+    rain = xr.load_dataset(facts["files"][0]).precipitation.sel(station="0042")
+    share = float((rain.rolling(time=2).sum().max("time") >= 0.09999).mean())
+    assert [[alert[key] for key in ("name", "where", "probability", "raised")] for alert in facts["alerts"]] == [
+        ["watch", "0042", pytest.approx(share), True],
+        ["heavy rain", "domain", 0, False],
+    ]
+    assert command(fitted_config, "--quiet", "--set", "report.timezone=Asia/Tokyo") == 0
+    (line,) = capsys.readouterr().out.splitlines()
+    assert line.startswith("ALERT: watch for ") and "0.1 mm within 6 h" in line and line.endswith("JST.")
+
+
+def test_an_alert_is_heard_even_if_the_files_cannot_be_written(fitted_config, capsys):
+    (fitted_config.parent / "runs" / "forecast-20210410T1200Z.csv").mkdir()
+    assert command(fitted_config, "--quiet") != 0
+    assert "ALERT: watch" in capsys.readouterr().err
 
 
 def test_an_issue_time_between_steps_is_refused(fitted_config):

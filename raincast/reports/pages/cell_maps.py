@@ -96,6 +96,6 @@ def _fill_smoothly(axes: Axes, raster: Raster, classes: Classes, domain: Shape) 
     x = np.r_[min(west, raster.x[0]) - 1, raster.x, max(east, raster.x[-1]) + 1]
     y = np.r_[min(south, raster.y[0]) - 1, raster.y, max(north, raster.y[-1]) + 1]
     # Matplotlib counts a value on an edge to the class below it, and the legend to the class above.
-    edges = np.array(classes.edges) - 1e-6
-    filled = axes.contourf(x, y, values, edges, colors=[key.colour for key in classes.keys], extend="both")
+    edges = np.r_[-1e9, classes.edges, 1e9] - 1e-6
+    filled = axes.contourf(x, y, values, edges, colors=[key.colour for key in classes.keys])
     filled.set_clip_path(outlines([domain])[0], axes.transData)
