@@ -25,6 +25,8 @@ class Grid:
 
 def locate(message: Message, lonlat: Array, label: str) -> Grid:
     kind = message.text("gridType")
+    if kind == "rotated_ll" and message.number("angleOfRotationInDegrees"):
+        kind += " with an angle of rotation"
     if kind not in GRIDS:
         raise InputError(
             f"{label} has a grid of the type {kind}, which raincast does not read. It reads {', '.join(GRIDS)}. "
@@ -55,8 +57,6 @@ def _rotated(message: Message, lonlat: Array) -> Grid:
         lon = np.arctan2(y, np.cos(tilt) * x + np.sin(tilt) * z)
         return np.degrees(np.column_stack([lon, np.arcsin(np.cos(tilt) * z - np.sin(tilt) * x)]))
 
-    if message.number("angleOfRotationInDegrees"):
-        raise ValueError("raincast does not read a rotated_ll grid with an angle of rotation")
     places = turned(lonlat)
     across, up = (turned(lonlat + NUDGE) - places).T
     bearing = np.arctan2(((across + 180) % 360 - 180) * np.cos(np.radians(places[:, 1])), up)

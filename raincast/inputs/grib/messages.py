@@ -5,8 +5,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+from pyproj.exceptions import ProjError
 
 from raincast.errors import InputError
+from raincast.inputs.grib.damage import find_damage
 from raincast.records import Array
 
 try:
@@ -15,7 +17,14 @@ except (ImportError, RuntimeError):  # RuntimeError: the bindings without their 
     eccodes = None
 
 MISSING = 1e30  # in place of the library's 9999, which can be a real value
-DAMAGE = (ValueError, IndexError, *([eccodes.CodesInternalError] if eccodes else []))
+DAMAGE = (
+    ValueError,
+    LookupError,
+    ArithmeticError,
+    MemoryError,
+    ProjError,
+    *([eccodes.CodesInternalError] if eccodes else []),
+)
 """What reading a damaged message raises."""
 
 
@@ -59,6 +68,8 @@ class Message:
 def messages(path: Path, label: str) -> Iterator[Message]:
     if eccodes is None:
         raise InputError(f"{label} is a GRIB file, which needs an extra: pip install 'raincast[grib]'.")
+    if damage := find_damage(path):
+        raise ValueError(damage)
     eccodes.codes_grib_multi_support_on()  # NCEP packs both wind components into one message
     with path.open("rb") as file:
         try:

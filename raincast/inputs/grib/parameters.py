@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from raincast.config.data import Source
 from raincast.inputs.grib.messages import Message
-from raincast.inputs.runs.parts import PART, PART_NAMES, listed_parts
+from raincast.inputs.runs.layers import PART
+from raincast.inputs.runs.parts import PART_NAMES, listed_parts
 
 # A short name, its unit, and its codes: discipline.category.number in GRIB 2, and table.number in GRIB 1.
 # Table 1 stands for the WMO's numbers in any table that keeps them, and 253 is HARMONIE's.
@@ -36,23 +37,30 @@ PARAMETERS = (
     ("cape", "J kg-1", "0.7.6"),
 )
 BY_CODE = {code: (name, unit) for name, unit, codes in PARAMETERS for code in codes.split()}
+CODE_KEYS = {1: ("table2Version", "indicatorOfParameter"), 2: ("discipline", "parameterCategory", "parameterNumber")}
 WMO_TABLES = (1, 2, 3, 253)
 
-# Our name: where it is found, best first, as a short name and optionally "@" and a height in metres or a kind of level.
+# Our name: where it is found, best first. Each entry lists equals: a short name, and after any "@" a height in metres
+# or a kind of level.
 WEATHER = {
-    "temperature": "2t t@2",
-    "dew_point": "2d dpt@2",
-    "relative_humidity": "2r r@2",
-    "specific_humidity": "2sh q@2",
-    "pressure": "msl prmsl pres@meanSea pres@heightAboveSea mslma mslet sp pres@surface pres@0",
-    "wind_u": "10u u@10",
-    "wind_v": "10v v@10",
-    "wind_speed": "10si ws@10",
-    "wind_direction": "10wdir wdir@10",
-    "cape": "cape@surface cape@entireAtmosphere cape@0 cape_ml mucape",
-    "precipitable_water": "tcwv pwat",
+    "temperature": ["2t t@2"],
+    "dew_point": ["2d dpt@2"],
+    "relative_humidity": ["2r r@2"],
+    "specific_humidity": ["2sh q@2"],
+    "pressure": ["msl prmsl pres@meanSea pres@heightAboveSea", "mslma", "mslet", "sp pres@surface pres@0"],
+    "wind_u": ["10u u@10"],
+    "wind_v": ["10v v@10"],
+    "wind_speed": ["10si ws@10"],
+    "wind_direction": ["10wdir wdir@10"],
+    "cape": ["cape@surface cape@entireAtmosphere cape@0", "mucape cape@mostUnstableParcel", "cape_ml cape@atmML"],
+    "precipitable_water": ["tcwv pwat"],
 }
-FOUND_AS = {word: (name, rank) for name, words in WEATHER.items() for rank, word in enumerate(words.split())}
+FOUND_AS = {
+    word: (name, rank)
+    for name, entries in WEATHER.items()
+    for rank, words in enumerate(entries)
+    for word in words.split()
+}
 WINDS = {"u": "wind_u", "v": "wind_v"}
 STEERING_LEVELS = (700, 850)  # hPa, for a file without wind at 10 m
 RAIN = ("tp", "prate", "tprate", "avg_tprate", "mtpr")
@@ -69,9 +77,7 @@ class Parameter:
 
 
 def code_of(message: Message) -> str:
-    keys = ("discipline", "parameterCategory", "parameterNumber")
-    keys = keys if message.whole("edition") == 2 else ("table2Version", "indicatorOfParameter")  # type: ignore[assignment]
-    return ".".join(str(message.whole(key)) for key in keys)
+    return ".".join(str(message.whole(key)) for key in CODE_KEYS[message.whole("edition")])
 
 
 def identify(message: Message, source: Source) -> Parameter | None:
@@ -109,6 +115,8 @@ def _as_stated(words: set[str], message: Message, source: Source) -> tuple[str, 
 
 def _as_usual(short: str, message: Message, source: Source) -> tuple[str, int] | None:
     kind, level = message.text("typeOfLevel"), message.whole("level")
+    if message.whole("edition") == 2 and message.text("stepType") in ("max", "min"):
+        return None
     if short in RAIN or short in PART_NAMES:
         if "precipitation" in source.columns or kind in ("hybrid", "isobaricInhPa"):
             return None
@@ -120,5 +128,4 @@ def _as_usual(short: str, message: Message, source: Source) -> tuple[str, int] |
         found = FOUND_AS.get(f"{short}@{level if kind == 'heightAboveGround' else kind}") or FOUND_AS.get(short)
         if found and source.level and found[0].startswith("wind"):
             return None
-    is_extreme = message.text("stepType") in ("max", "min")
-    return None if not found or is_extreme or found[0] in source.columns else found
+    return None if not found or found[0] in source.columns else found

@@ -62,14 +62,12 @@ class _Reader:
         if self.source.member not in (None, member):
             return
         grid = self._grid(message)
-        variable = _variable(message, parameter)
         run, start, end = message.times()
+        variable = _variable(parameter, bounded=start < end or message.text("stepType") in RANGES)
         key = (run, member, start if variable.bounded else UNSTATED, end)
         self.layers[variable].append((*key, self._values(message, parameter, grid)))
-        if variable.name == "wind_u":
-            bearing = grid.x_bearing * message.whole("uvRelativeToGrid")
-            if grid.x_bearing.any():
-                self.layers[Variable(BEARING, rank=variable.rank)].append((*key, bearing))
+        if variable.name == "wind_u" and message.whole("uvRelativeToGrid") and grid.x_bearing.any():
+            self.layers[Variable(BEARING)].append((*key, grid.x_bearing))
 
     def result(self) -> Decoded:
         if not self.notes:
@@ -104,10 +102,9 @@ class _Reader:
         return convert(parameter.quantity, values, parameter.unit, self.label) if parameter.unit else values
 
 
-def _variable(message: Message, parameter: Parameter) -> Variable:
+def _variable(parameter: Parameter, *, bounded: bool) -> Variable:
     """Rain with a step range is best. ECMWF's GRIB 1 gives its totals none, so those must be judged by their values."""
     if parameter.quantity != "precipitation":
         return Variable(parameter.name, rank=parameter.rank)
-    bounded = message.text("stepType") in RANGES
     kind: Kind = "rate" if is_rate(parameter.unit) else "amount" if bounded else "marked"
     return Variable(parameter.name, kind, bounded, rank=2 * (not bounded) + (kind == "rate"))

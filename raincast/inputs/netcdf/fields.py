@@ -20,7 +20,8 @@ from raincast.inputs.netcdf.vocabulary import (
     THREDDS_INTERVAL,
     WEATHER,
 )
-from raincast.inputs.runs.parts import PART, PART_NAMES, listed_parts
+from raincast.inputs.runs.layers import PART
+from raincast.inputs.runs.parts import PART_NAMES, listed_parts
 from raincast.inputs.units import conversion
 
 STEERING_LEVEL = 700  # hPa; rain systems move roughly with this wind

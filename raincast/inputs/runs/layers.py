@@ -18,6 +18,7 @@ from raincast.runtime.memory import require
 
 UNSTATED = int(ALWAYS.astype(np.int64))  # a run or a start that the file does not give
 ONLY_MEMBER = "0"  # of a model that is no ensemble
+PART = "precipitation: "  # begins the name of a part of the rain
 HOUR = 3600
 DAY = 24 * HOUR
 KEYS = ["run", "member", "start", "end"]
@@ -40,6 +41,14 @@ class Variable:
     rank: float = 0  # of several variables with one name, the lowest is used
     stamp: str = "end"  # which end of an unbounded interval its time marks
     interval: int = 0  # seconds, where a provider's intervals are known
+
+    @property
+    def is_rain(self) -> bool:
+        return self.name == "precipitation" or self.name.startswith(PART)
+
+    @property
+    def is_rate(self) -> bool:
+        return self.kind in ("rate", "mean rate")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from raincast.errors import InputError
 from raincast.inputs.columns import WEATHER
 from raincast.inputs.matching import Matcher
 from raincast.inputs.readings import Readings
-from raincast.inputs.runs.layers import KEYS, Decoded, Table, Variable, locate
+from raincast.inputs.runs.layers import KEYS, PART, Decoded, Table, Variable, locate
 from raincast.inputs.runs.report import Report
 from raincast.records import Array, some
 from raincast.runtime.memory import require
@@ -58,7 +58,7 @@ def merged(name: str, blocks: Sequence[Block], ids: Sequence[str], report: Repor
         values.put(cells, new)
         # The second comparison finds duplicates within the block, of which only the last was kept.
         differs = (np.abs(before - new) > SAME) | (np.abs(values.take(cells) - new) > SAME)
-        if differs.any() and name in WEATHER:
+        if differs.any() and (name in WEATHER or name.startswith(PART)):
             clashes.put(cells[differs], True)
             culprits.append(block.origin)
     values[clashes] = np.nan

@@ -1,8 +1,12 @@
 """The parts in which some models give their rain, under the names of NetCDF variables and GRIB parameters."""
 
-from raincast.config.data import Source
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import product
 
-PART = "precipitation: "  # begins the name of a part's Variable
+from raincast.config.data import Source
+from raincast.inputs.runs.layers import PART, Table, Variable
 
 # The parts that a sum needs, and those that it takes where the model has them.
 FAMILIES = (
@@ -27,7 +31,29 @@ def listed_parts(source: Source) -> list[str]:
     return [] if isinstance(named, str) or len(named) < 2 else [name.lower() for name in named]
 
 
-def families(source: Source) -> list[tuple[list[str], list[str]]]:
-    if listed := listed_parts(source):
-        return [(listed, [])]
-    return [(needed.split(), optional.split()) for needed, optional in FAMILIES]
+@dataclass(frozen=True)
+class Sum:
+    variable: Variable  # ranked after whole rain of the same kind, and after sums of more parts
+    table: Table
+    lacking: list[str]  # the parts that it needs and does not have
+
+
+def sums_of_parts(tables: Mapping[Variable, Table], source: Source) -> list[Sum]:
+    """Every sum that these variables allow. Amounts are never added to rates."""
+    groups: dict[tuple, dict[str, tuple[Variable, Table]]] = defaultdict(dict)
+    for variable, table in tables.items():
+        if variable.name.startswith(PART):
+            parts = groups[variable.rank, variable.bounded, variable.is_rate]
+            name = variable.name.removeprefix(PART)
+            parts[name] = (variable, table.combine_first(parts[name][1]) if name in parts else table)
+    listed = listed_parts(source)
+    families = [(listed, [])] if listed else [(needed.split(), optional.split()) for needed, optional in FAMILIES]
+    sums = []
+    for parts, (needed, optional) in product(groups.values(), families):
+        if parts.keys() & set(needed):
+            names = [name for name in (*needed, *optional) if name in parts]
+            first = parts[names[0]][0]
+            variable = replace(first, name=" + ".join(names), rank=first.rank + 1 / (1 + len(names)))
+            lacking = [name for name in needed if name not in parts]
+            sums.append(Sum(variable, sum(parts[name][1] for name in names), lacking))
+    return sums

@@ -1,8 +1,6 @@
 """A source's rain as amounts over the shortest intervals that its layers allow."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,46 +10,31 @@ from raincast.inputs.ranges import is_sentinel
 from raincast.inputs.runs.accumulation import describe, period_of, restarts
 from raincast.inputs.runs.intervals import with_intervals
 from raincast.inputs.runs.layers import HOUR, KEYS, Table, Variable, level, locate, relabelled
-from raincast.inputs.runs.parts import PART, families
+from raincast.inputs.runs.parts import sums_of_parts
 from raincast.inputs.runs.report import Report
 from raincast.records import Array, some, world_record
 
 NOISE = 0.25  # mm by which packing may make a total fall
-LAST_RESORT = 100  # the rank of a sum that lacks a part
 
 
 def rain_of(tables: Mapping[Variable, Table], source: Source, report: Report) -> Table | None:
     """Each run's rain, from the best variable that it has. None if the source has no rain."""
-    by_rank = defaultdict(list)
-    for candidate in _candidates(tables, source):
-        by_rank[candidate[0].rank].append(candidate)
+    tables = {variable: _without_codes(table) for variable, table in tables.items() if variable.is_rain}
+    sums = sums_of_parts(tables, source)
+    candidates = [(variable, table) for variable, table in tables.items() if variable.name == "precipitation"]
+    candidates += [(one.variable, one.table) for one in sums if not one.lacking]
+    if sums and not candidates:
+        best = min(sums, key=lambda one: one.variable.rank)
+        candidates = [(best.variable, best.table)]
+        report.warn(f"its rain is only {best.variable.name}, and may be too low. Add {some(best.lacking)}.")
     found: list[Table] = []
-    for rank in sorted(by_rank):
+    for rank in sorted({variable.rank for variable, _ in candidates}):
         served = [run for table in found for run in np.unique(level(table, "run"))]
-        for variable, table, lacking in by_rank[rank]:
-            table = table[~np.isin(level(table, "run"), served)]
-            if len(table):
-                found.append(_amounts(table, variable, source, report))
-                if lacking:
-                    report.warn(f"its rain is only {variable.name}, and may be too low. Add {some(lacking)}.")
+        for variable, table in candidates:
+            is_new = ~np.isin(level(table, "run"), served)
+            if variable.rank == rank and is_new.any():
+                found.append(_amounts(table[is_new], variable, source, report))
     return _plausible(_shortest(pd.concat(found), report), report) if found else None
-
-
-def _candidates(tables: Mapping[Variable, Table], source: Source) -> Iterator[tuple[Variable, Table, list[str]]]:
-    """Whole rain, and each sum of parts with the names of those that it lacks."""
-    parts: dict[str, tuple[Variable, Table]] = {}
-    for variable in sorted(tables, key=lambda variable: variable.rank):
-        if variable.name == "precipitation":
-            yield variable, _without_codes(tables[variable]), []
-        elif variable.name.startswith(PART):
-            parts.setdefault(variable.name.removeprefix(PART), (variable, _without_codes(tables[variable])))
-    for needed, optional in families(source):
-        names = [name for name in (*needed, *optional) if name in parts]
-        if set(names) & set(needed):
-            lacking = [name for name in needed if name not in parts]
-            first = parts[names[0]][0]
-            rank = LAST_RESORT - len(names) if lacking else first.rank + 1 / (1 + len(names))  # after a whole
-            yield replace(first, name=" + ".join(names), rank=rank), sum(parts[name][1] for name in names), lacking
 
 
 def _without_codes(table: Table) -> Table:
@@ -70,7 +53,7 @@ def _amounts(table: Table, variable: Variable, source: Source, report: Report) -
             table = table[level(table, "end") > level(table, "run")]
             table = relabelled(table, start=restarts(table, period))
     hours = (level(table, "end") - level(table, "start")) / HOUR
-    if source.rain == "rate" or (variable.kind in ("rate", "mean rate") and source.rain != "amount"):
+    if source.rain == "rate" or (variable.is_rate and source.rain != "amount"):
         table = table.mul(hours, axis=0)
         how += ", from mean rates"
     report.notes.append(f"{variable.name} is read {how}")

@@ -9,7 +9,6 @@ from raincast.config.data import Source
 from raincast.inputs.ranges import RANGES
 from raincast.inputs.runs.intervals import with_intervals
 from raincast.inputs.runs.layers import KEYS, Table, Variable, level, locate, relabelled
-from raincast.inputs.runs.parts import PART
 from raincast.inputs.runs.report import Report
 
 BEARING = "<bearing>"
@@ -19,12 +18,11 @@ BEARING = "<bearing>"
 def weather_of(tables: Mapping[Variable, Table], source: Source, report: Report) -> dict[str, Table]:
     """Each variable at its best rank. Layers are instants: `start` is `end`."""
     weather = {}
-    for name in dict.fromkeys(variable.name for variable in tables):
-        if name != "precipitation" and not name.startswith(PART):
-            alike = [variable for variable in tables if variable.name == name]
-            best = min(variable.rank for variable in alike)
-            parts = [_instants(tables[one], one, source) for one in alike if one.rank == best]
-            weather[name] = _within_range(name, pd.concat(parts).groupby(level=KEYS).first(), report)
+    for name in dict.fromkeys(variable.name for variable in tables if not variable.is_rain):
+        alike = [variable for variable in tables if variable.name == name]
+        best = min(variable.rank for variable in alike)
+        parts = [_instants(tables[one], one, source) for one in alike if one.rank == best]
+        weather[name] = _within_range(name, pd.concat(parts).groupby(level=KEYS).first(), report)
     bearing = weather.pop(BEARING, None)
     if bearing is not None and {"wind_u", "wind_v"} <= weather.keys():
         u, v = weather["wind_u"], weather["wind_v"]
