@@ -1,5 +1,6 @@
 """From the files of several sources to one table of amounts at the listed places."""
 
+import time
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -12,10 +13,13 @@ import numpy as np
 from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.amounts import Convention, as_amounts
+from raincast.inputs.counters import Reset
+from raincast.inputs.ledger import Ledger
+from raincast.inputs.logs import log_amounts
 from raincast.inputs.matching import Matcher
 from raincast.inputs.ranges import within_ranges
 from raincast.inputs.readings import Readings
-from raincast.inputs.rows import NO_RUN, Rows, joined
+from raincast.inputs.rows import Rows, joined
 from raincast.records import Array, some
 
 Files = Sequence[tuple[Source, Readings]]
@@ -24,33 +28,42 @@ SHOWN = 5  # findings of one kind
 
 @dataclass
 class Assembly:
-    """Assembles observations or forecasts, and collects what there is to say about them."""
+    """Assembles the observations, and collects what there is to say about them. Durations are in seconds."""
 
     matcher: Matcher
-    step: int  # seconds
-    until: int | None  # seconds since 1970
-    forecasts: bool
-    lenient: bool = False
-    excluded: Collection[int] = ()
-    findings: list[str] = field(default_factory=list)
+    step: int
+    offset: int
+    until: np.datetime64 | None
+    lenient: bool
+    excluded: Collection[int]
+    findings: list[str]
     notes: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # by file
+    unit_assumed: set[int] = field(default_factory=set)  # gauges
+    ledger: Ledger = field(init=False)
 
     def rows(self, files: Files) -> Rows | None:
         """Sorted amounts, or None if nothing is known by `until`."""
-        offsets = list(accumulate((len(readings.times) for _, readings in files), initial=0))
+        firsts = list(accumulate((len(readings.times) for _, readings in files), initial=0))
+        self.ledger = Ledger(firsts[-1], len(self.matcher.ids))
 
         def where(entry: int) -> str:
-            file = bisect_right(offsets, entry) - 1
-            return files[file][1].where(entry - offsets[file])
+            file = bisect_right(firsts, entry) - 1
+            return files[file][1].where(entry - firsts[file])
 
         groups: dict[Convention, list[Rows]] = defaultdict(list)
-        for (source, readings), offset, station in zip(files, offsets, self._stations(files), strict=False):
-            count, convention = len(station), self._convention(source, readings)
-            run = _seconds(readings.runs) if convention.has_runs else np.full(count, NO_RUN)
-            labels = (offset + np.arange(count), station, run, _seconds(readings.times), np.zeros(count, np.int32))
-            rows = self._known(Rows(self.matcher.ids, where, *labels, readings.values), convention)
-            groups[convention] += [rows] if len(rows) else []
-        parts = [self._amounts(rows, convention) for convention, rows in groups.items() if rows]
+        blanked: list[str] = []
+        for (source, readings), first, station in zip(files, firsts, self._stations(files), strict=False):
+            times = self._seconds(readings.times)
+            labels = (first + np.arange(len(times)), station, times, np.zeros(len(times), np.int32))
+            rows = Rows(self.matcher.ids, where, self.offset, *labels, readings.values)
+            keep = station >= 0
+            if self.until is not None:
+                keep &= times + (readings.stamp == "start") <= self._seconds(self.until)
+            if keep.any():
+                rows = within_ranges(rows if keep.all() else rows.take(np.flatnonzero(keep)), blanked)
+                groups[_convention(source, readings)].append(self._entered(rows, readings, keep))
+        self.findings += abridged(blanked) + abridged([text for _, readings in files for text in readings.warnings])
+        parts = [self._amounts(rows, convention) for convention, rows in groups.items()]
         parts = [part for part in parts if len(part)]
         return None if not parts else parts[0] if len(parts) == 1 else joined(parts)
 
@@ -76,37 +89,51 @@ class Assembly:
             positions.astype(np.int32)[readings.station] for (_, readings), positions in zip(files, kept, strict=True)
         ]
 
-    def _convention(self, source: Source, readings: Readings) -> Convention:
-        return Convention(
-            stamp=readings.stamp,
-            interval=0 if readings.interval is None else int(readings.interval / np.timedelta64(1, "s")),
-            rain_kind=readings.rain_kind if "precipitation" in readings.values else None,
-            kind_is_stated=source.rain is not None,
-            reset=round((source.reset or timedelta(0)).total_seconds()),
-            has_runs=self.forecasts and readings.runs is not None,
-            delay=round(source.delay.total_seconds()),
-        )
-
-    def _known(self, rows: Rows, convention: Convention) -> Rows:
-        """The listed places' rows that exist by `until`. Forecasts without runs always do."""
-        keep = rows.station >= 0
-        if self.until is not None and convention.has_runs:
-            keep &= rows.run + convention.delay <= self.until
-        elif self.until is not None and not self.forecasts:
-            keep &= rows.time + (convention.stamp == "start") <= self.until
-        return rows if keep.all() else rows.take(np.flatnonzero(keep))
-
-    def _amounts(self, parts: list[Rows], convention: Convention) -> Rows:
-        blanked: list[str] = []
-        rows = joined([within_ranges(part, blanked) for part in parts])
-        self.findings += blanked[:SHOWN]
-        self.findings += [f"Likewise in {len(blanked) - SHOWN:,} more columns."] if len(blanked) > SHOWN else []
-        rows = as_amounts(rows, convention, self.step, lenient=self.lenient or self.forecasts)
-        if self.until is None or self.forecasts:
+    def _entered(self, rows: Rows, readings: Readings, kept: Array) -> Rows:
+        """Note what a file says about its own rain, and void the rows that it flags."""
+        if "precipitation" not in rows.values:
             return rows
-        keep = rows.time <= self.until // self.step * self.step
+        if readings.unit_assumed:
+            self.unit_assumed.update(np.flatnonzero(np.bincount(rows.station)).tolist())
+        reasons = np.zeros(0, int) if readings.voided is None else readings.voided[kept]
+        voided = np.flatnonzero(reasons)
+        return self.ledger.void(rows, voided, reasons[voided], rows.rain[voided] * (readings.rain_kind == "amount"))
+
+    def _amounts(self, files: list[Rows], convention: Convention) -> Rows:
+        until = self.until
+        if convention.is_log:
+            rows = log_amounts(files, convention, self.step, self.ledger)
+            until = np.datetime64(int(time.time()), "s") if until is None else until  # a live log's last step goes on
+        else:
+            rows = as_amounts(joined(files), convention, self.step, self.ledger, lenient=self.lenient)
+        if until is None:
+            return rows
+        keep = rows.time <= self._seconds(until) // self.step * self.step
         return rows if keep.all() else rows.take(np.flatnonzero(keep))
 
+    def _seconds(self, times: Array | np.datetime64) -> Array:
+        return np.asarray(times, "datetime64[s]").view(np.int64) - self.offset
 
-def _seconds(times: Array | None) -> Array:
-    return np.asarray(times, "datetime64[s]").view(np.int64)
+
+def abridged(findings: list[str]) -> list[str]:
+    return findings[:SHOWN] + [f"Likewise in {len(findings) - SHOWN:,} more columns."] * (len(findings) > SHOWN)
+
+
+def _convention(source: Source, readings: Readings) -> Convention:
+    has_rain = "precipitation" in readings.values
+    reset = None
+    if source.reset:
+        zone = source.timezone if source.day_ends else None
+        reset = Reset(seconds(source.reset), seconds(source.day_end or timedelta(0)), zone or "UTC")
+    return Convention(
+        stamp=readings.stamp,
+        interval=0 if readings.interval is None else int(readings.interval / np.timedelta64(1, "s")),
+        rain_kind=readings.rain_kind if has_rain else None,
+        kind_is_stated=source.rain is not None,
+        reset=reset,
+        is_log=readings.is_log and has_rain,
+    )
+
+
+def seconds(duration: timedelta) -> int:
+    return round(duration.total_seconds())

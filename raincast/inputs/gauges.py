@@ -10,9 +10,13 @@ import numpy as np
 from raincast.config.data import Data
 from raincast.config.schema import Config
 from raincast.errors import InputError
+from raincast.inputs import intervals
+from raincast.inputs.comparisons import compare_gauges
+from raincast.inputs.ledger import explained
 from raincast.inputs.network import load_network
+from raincast.inputs.readings import Loss
 from raincast.inputs.record import Notes, read_record
-from raincast.inputs.screening import Flag, doubts, screen
+from raincast.inputs.screening import MEMORY, Flag, screen
 from raincast.records import Array, Observations, Places, positions, some
 
 RECENT = np.timedelta64(7, "D")
@@ -26,6 +30,7 @@ class Gauges:
     flags: tuple[Flag, ...]
     findings: tuple[str, ...]  # every warning, those of the flags included
     notes: Notes
+    left_out: dict[str, dict[str, float]]  # by gauge and cause: mm that were read but do not reach the model
 
 
 def read_gauges(
@@ -36,18 +41,28 @@ def read_gauges(
     tolerant: bool = False,
     lookback: np.timedelta64 | None = None,
 ) -> Gauges:
-    """Read and screen `data.observations`, at the listed stations or else at every id in the files."""
-    record = read_record(data, stations, until, tolerant=tolerant)
+    """Read and screen `data.observations`, at the listed stations or else at every id in the files.
+
+    With `lookback`, only the steps in that span before the end are sure to be as in the whole record.
+    """
+    settling = MEMORY + intervals.MEMORY * np.timedelta64(data.step, "s")  # what screening and intervals look back on
+    record = read_record(
+        data, stations, until, tolerant=tolerant, lookback=None if lookback is None else lookback + settling
+    )
     raw = record.observations
     xy = stations.xy if stations else _own_positions(data, raw.ids)
     screened, masked = screen(raw, record.flawed, xy)
     flags = [*record.flags, *masked]
     if tolerant:
         oldest = raw.times[-1] - RECENT
-        flags = [flag for flag in flags if flag.kind != "excluded" and (flag.last is None or flag.last > oldest)]
+        stale = ("excluded",) if lookback is None else ("excluded", "empty")
+        flags = [flag for flag in flags if flag.kind not in stale and (flag.last is None or flag.last > oldest)]
     else:
-        flags += doubts(screened, xy, flags)
-    return Gauges(raw, screened, tuple(flags), (*record.findings, *sentences(flags)), record.notes)
+        flags += compare_gauges(screened, xy, flags)
+    lost = record.lost.copy()
+    lost[:, Loss.SCREENED] = np.nansum(raw.rain.clip(0), axis=0, where=np.isnan(screened.rain))
+    left_out = {id_: explained(own) for id_, own in zip(raw.ids, lost, strict=True) if own.any()}
+    return Gauges(raw, screened, tuple(flags), (*record.findings, *sentences(flags)), record.notes, left_out)
 
 
 def _own_positions(data: Data, ids: tuple[str, ...]) -> Array | None:

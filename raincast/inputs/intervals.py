@@ -16,11 +16,16 @@ UNKNOWN = 10**9  # seconds
 MEMORY = 100  # gaps that are looked back on
 OPENING = 4  # steps
 YOUNG = 3  # readings
-SNAP_SHARE, SNAP_SECONDS = 6, 600  # a stamp may miss its mark by a sixth of the interval, up to ten minutes
+DAY = 86400
+BEAT = 12  # equal gaps in a row
+LATELY = 3 * DAY
+SNAP_SHARE = 6  # a stamp may miss its mark by this part of the interval,
+SNAP_SECONDS = 600  # and by this much at most;
+SNAP_DAILY = 7200  # a daily total, by this much
 
 
 def gauge_intervals(rows: Rows, step: int, stamp: str) -> Array:
-    """Seconds (row,) for sorted rows without runs."""
+    """Seconds (row,) for sorted rows: the shortest interval that the gauge is in the habit of."""
     index = np.arange(len(rows), dtype=np.int32)
     first = np.maximum.accumulate(np.where(rows.starts, index, 0))
     gaps = _nominal(np.where(rows.starts, UNKNOWN, np.diff(rows.time, prepend=0)), step)
@@ -37,28 +42,39 @@ def gauge_intervals(rows: Rows, step: int, stamp: str) -> Array:
     return lengths
 
 
-def run_intervals(rows: Rows, step: int, stamp: str) -> Array:
-    """Seconds (row,) for rows with runs. A run is known all at once, and its output may thin out but not thicken."""
-    codes, runs = pd.factorize(rows.run, sort=True)
-    pairs, inverse = np.unique((codes.astype(np.int64) << 36) + (rows.time - rows.time.min()), return_inverse=True)
-    run, time = runs[pairs >> 36], (pairs & (2**36 - 1)) + rows.time.min()
-    starts = changes(run)
-    ends = np.roll(starts, -1)
-    gaps = np.where(starts, time - run, np.diff(time, prepend=0))
-    gaps = np.where(gaps > 0, gaps, UNKNOWN)
-    if stamp == "start":
-        gaps = np.where(ends, gaps, np.roll(gaps, -1))
-    gaps = np.where(ends & ~starts, np.minimum(gaps, np.roll(gaps, 1)), gaps)
-    return _nominal(pd.Series(gaps[::-1]).groupby(run[::-1]).cummin().to_numpy()[::-1], step)[inverse]
+def stretched(rows: Rows, step: int) -> Array:
+    """The lengths (row,), allowing for loggers that add rows in rain, or slow down.
+
+    A gauge has a routine interval if it lately kept that beat for BEAT rows. A reading that skips no routine mark
+    covers all the time since the row before it. A lone extra row in an hourly record may be a special report, which
+    repeats rain, so there the extra rows must be at least four times as fine.
+    """
+    gaps = np.where(rows.starts, UNKNOWN, np.diff(rows.time, prepend=0))
+    short = np.flatnonzero((gaps > rows.length) & (gaps <= step))
+    lengths = rows.length.copy()
+    for routine in (60 * minutes for minutes in MINUTES if len(short) and step % (60 * minutes) == 0):
+        steady = np.flatnonzero(gaps == routine)
+        beats = steady[BEAT - 1 :][steady[BEAT - 1 :] - steady[: max(len(steady) - BEAT + 1, 0)] == BEAT - 1]
+        if not len(beats):
+            continue
+        beat = beats[np.maximum(np.searchsorted(beats, short, "right") - 1, 0)]
+        time = rows.time[short]
+        known = (beat <= short) & (rows.station[beat] == rows.station[short]) & (time - rows.time[beat] <= LATELY)
+        within = (time - 1) // routine == (time - gaps[short]) // routine
+        chosen = short[known & within & ((routine < 3600) | (4 * rows.length[short] <= routine))]
+        lengths[chosen] = gaps[chosen]
+    return lengths
 
 
 def snapped(time: Array, lengths: Array, step: int) -> tuple[Array, Array]:
     """The times moved to their interval's nearest mark where that is close, and which now lie on one."""
-    time, close = time.copy(), np.ones(len(time), bool)
+    time = time.copy()
+    close = np.ones(len(time), bool)
     off = np.flatnonzero(time % np.minimum(lengths, step))
     grid = np.gcd(lengths[off], step)
     marks = (time[off] + grid // 2) // grid * grid
-    close[off] = np.abs(time[off] - marks) <= np.minimum(grid // SNAP_SHARE, SNAP_SECONDS)
+    allowed = np.where(grid == DAY, SNAP_DAILY, np.minimum(grid // SNAP_SHARE, SNAP_SECONDS))
+    close[off] = np.abs(time[off] - marks) <= allowed
     time[off] = np.where(close[off], marks, time[off])
     return time, close
 

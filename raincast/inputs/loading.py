@@ -6,9 +6,11 @@ from datetime import datetime
 import numpy as np
 
 from raincast.config.schema import Config
-from raincast.inputs.gauges import read_gauges, sentences  # noqa: F401
+from raincast.errors import InputError
+from raincast.inputs.gauges import read_gauges, sentences
 from raincast.inputs.network import Network, load_network
 from raincast.inputs.runs.reading import read_forecasts
+from raincast.inputs.screening import Flag
 from raincast.records import Observations, Places, WeatherModel, join
 
 
@@ -18,6 +20,13 @@ class Inputs:
     observations: Observations  # in the order of network.stations, screened
     nwp: WeatherModel | None  # at stations, extra sites and sites; missing where it does not reach
     findings: tuple[str, ...]  # what was left out, for the caller to pass on
+    fatal: tuple[Flag, ...] = ()  # gauges whose record cannot be rain
+
+    def require_rain(self) -> None:
+        """Refuse to learn from a record that cannot be rain."""
+        if self.fatal:
+            reasons = " ".join(sentences(self.fatal))
+            raise InputError(f"data.observations cannot be rain. {reasons} Or list such gauges in data.exclude.")
 
 
 def load_inputs(
@@ -37,7 +46,8 @@ def load_inputs(
     gauges = read_gauges(config.data, network.stations, end, tolerant=tolerant, lookback=lookback)
     since = None if lookback is None else (gauges.raw.times[-1] if end is None else end) - lookback
     forecasts = read_forecasts(config.data, forecast_places(network), end, since=since, tolerant=tolerant)
-    return Inputs(network, gauges.screened, forecasts.model, (*gauges.findings, *forecasts.findings))
+    fatal = tuple(flag for flag in gauges.flags if flag.fatal)
+    return Inputs(network, gauges.screened, forecasts.model, (*gauges.findings, *forecasts.findings), fatal)
 
 
 def forecast_places(network: Network) -> Places:

@@ -52,7 +52,8 @@ def within_ranges(rows: Rows, findings: list[str]) -> Rows:
 
 def impossible_amounts(rows: Rows) -> list[Flag]:
     """A flag for each gauge with negative amounts, and for each with amounts above the world record."""
-    rain, flags = rows.values["precipitation"], []
+    rain = rows.rain
+    flags = []
     flawed = impossible(rain, rows.length)
     for kind, mask in (("negative", flawed & (rain < 0)), ("impossible", flawed & (rain > 0))):
         found = np.flatnonzero(mask)
@@ -62,6 +63,5 @@ def impossible_amounts(rows: Rows) -> list[Flag]:
                 f"{rows.where(rows.entry[own[-1]])}; their steps are left out. If it is a code, list it in the "
                 "source's `missing` or `trace`."
             )
-            last = np.datetime64(int(rows.time[own[-1]]), "s")
-            flags.append(Flag(rows.ids[rows.station[own[0]]], kind, detail, last))
+            flags.append(Flag(rows.ids[rows.station[own[0]]], kind, detail, rows.utc(own[-1])))
     return flags

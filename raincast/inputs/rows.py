@@ -4,16 +4,16 @@ from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
 from raincast.errors import InputError
 from raincast.inputs.columns import WEATHER
-from raincast.records import ALWAYS, Array, iso
+from raincast.records import Array, iso
 
-NO_RUN = int(ALWAYS.astype(np.int64))
-LABELS = ("entry", "station", "run", "time", "length")
+LABELS = ("entry", "station", "time", "length")
 SAME = 1e-4  # duplicates that differ by less were only rounded differently
 
 
@@ -39,13 +39,16 @@ class _Deferred(Mapping[str, Array]):
 
 @dataclass(frozen=True)
 class Rows:
-    """Every array is (row,). Times are whole seconds since 1970. A series is one station's rows of one run."""
+    """Every array is (row,). A reading is an amount of rain over the `length` that ends at `time`.
+
+    Times are whole seconds since `offset` after the start of 1970, so that steps end at multiples of the step.
+    """
 
     ids: tuple[str, ...]
     where: Callable[[int], str]  # an entry's file and line
-    entry: Array
+    offset: int
+    entry: Array  # the position among the rows of all files
     station: Array
-    run: Array  # NO_RUN where there is none
     time: Array
     length: Array  # seconds that a rain value covers, once known
     values: Mapping[str, Array]
@@ -55,8 +58,16 @@ class Rows:
 
     @cached_property
     def starts(self) -> Array:
-        """Which rows begin a series."""
-        return changes(self.station) | changes(self.run)
+        """Which rows are a gauge's first."""
+        return changes(self.station)
+
+    @property
+    def rain(self) -> Array:
+        return self.values["precipitation"]
+
+    def by_gauge(self) -> list[slice]:
+        """Each gauge's rows, once they are sorted."""
+        return [slice(*pair) for pair in pairwise([*np.flatnonzero(self.starts), len(self)])]
 
     def take(self, rows: Array) -> Self:
         """The rows at these positions."""
@@ -79,8 +90,11 @@ class Rows:
         """A row's file, line and gauge, for a message."""
         return f"{self.where(self.entry[row])}: {self.ids[self.station[row]]}"
 
+    def utc(self, row: int) -> np.datetime64:
+        return np.datetime64(int(self.time[row]) + self.offset, "s")
+
     def moment(self, row: int) -> str:
-        return iso(np.datetime64(int(self.time[row]), "s"))
+        return iso(self.utc(row))
 
 
 def _scattered(column: Array, target: Array) -> Array:
@@ -97,7 +111,7 @@ def changes(labels: Array) -> Array:
 
 
 def joined(parts: Sequence[Rows]) -> Rows:
-    """All rows, sorted by station, run and time, each once."""
+    """All rows, sorted by station and time, each once."""
     rows = parts[0]
     if len(parts) > 1:
         values = {
@@ -107,9 +121,7 @@ def joined(parts: Sequence[Rows]) -> Rows:
         labels: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in LABELS}
         rows = replace(rows, values=values, **labels)
     order = np.argsort(rows.time, kind="stable")
-    for keys in (rows.run, rows.station.astype(np.min_scalar_type(len(rows.ids)))):
-        if (keys != keys[0]).any():
-            order = order[np.argsort(keys[order], kind="stable")]
+    order = order[np.argsort(rows.station.astype(np.min_scalar_type(len(rows.ids)))[order], kind="stable")]
     return without_duplicates(rows.reordered(order))
 
 
@@ -133,5 +145,5 @@ def _conflict(rows: Rows, name: str, span: Array, count: int) -> InputError:
         f"{rows.place(two)} has conflicting duplicates at {rows.moment(two)}: {name} is {column[two]:g} here, and "
         f"{column[one]:g} in {rows.where(rows.entry[one])} ({count:,} such in all). Delete the wrong rows. If this is "
         "the hour repeated at a clock change, set the source's `timezone`, such as Europe/Zurich; if these are "
-        "different gauges, its `columns.station`."
+        "different gauges, its `columns.station`; if they are tips, `absent: dry`."
     )

@@ -1,5 +1,6 @@
 """What cannot be right in a record. A step is masked for what it and the MEMORY before it hold, nothing later."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,8 +15,6 @@ WITNESSES = 3  # of them must each have had
 WITNESS_MM = (15, 40)  # this much rain, rising by 1 mm for each km of distance
 WITNESS_HOURS = 24  # in steps that add up to this long, which a passing shower does not fill
 REPEAT_MM, REPEAT_STEPS, REPEAT_HOURS = 1, 6, 48  # the least that a suspicious run of one amount has
-COINCIDING = 0.01  # km
-FAR, FAR_KM = 10, 100  # times the usual distance to the nearest gauge, and at least
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Flag:
     kind: str  # a word or two
     detail: str
     last: np.datetime64 | None = None  # the newest step concerned, if it concerns steps
+    fatal: bool = False  # what was read cannot be rain
 
     def __str__(self) -> str:
         return f"{self.station}: {self.detail}"
@@ -73,18 +73,23 @@ def repeating(rain: Array, step: np.timedelta64) -> Array:
     return same & (2 * same.sum(axis=1) < np.isfinite(rain).sum(axis=1))[:, None]
 
 
+def neighbours(xy: Array) -> Iterator[tuple[Array, Array]]:
+    """For each gauge, the nearest few others and their distances in km."""
+    for station, apart in enumerate(distances(xy, xy)):
+        near = np.flatnonzero(apart <= NEAR)
+        near = near[near != station]
+        near = near[np.argsort(apart[near], kind="stable")[:NEIGHBOURS]]
+        yield near, apart[near]
+
+
 def stuck_at_zero(rain: Array, xy: Array, step: np.timedelta64) -> Array:
     """The zeros (time, station) of a dry spell during which nearly all neighbours have had lasting rain."""
     stuck = np.zeros(rain.shape, bool)
-    apart = distances(xy, xy)
-    np.fill_diagonal(apart, np.inf)
     # Whole numbers make a window's sum independent of what lies before it.
     hundredths = np.ascontiguousarray(np.nan_to_num(rain.T) * 100).astype(np.int64)
     index = np.arange(len(rain))
     least_steps = max(int(np.timedelta64(WITNESS_HOURS, "h") // step), 4)
-    for station in range(rain.shape[1]):
-        near = np.argsort(apart[station], kind="stable")[:NEIGHBOURS]
-        near = near[apart[station, near] <= NEAR]
+    for station, (near, apart) in enumerate(neighbours(xy)):
         dry = rain[:, station] == 0
         since = np.maximum(
             np.maximum.accumulate(np.where(rain[:, station] > 0, index + 1, 0)), index + 1 - MEMORY // step
@@ -93,7 +98,7 @@ def stuck_at_zero(rain: Array, xy: Array, step: np.timedelta64) -> Array:
         if len(near) >= WITNESSES and len(steps):
             seen = hundredths[near] * dry
             amount, wet = (_windows(values, since[steps], steps) for values in (seen, seen > 0))
-            least = np.minimum(WITNESS_MM[0] + apart[station, near, None], WITNESS_MM[1])
+            least = np.minimum(WITNESS_MM[0] + apart[:, None], WITNESS_MM[1])
             witnesses = ((amount >= 100 * least) & (wet >= least_steps)).sum(axis=0)
             stuck[steps, station] = witnesses >= WITNESSES
     return stuck
@@ -104,46 +109,3 @@ def _windows(values: Array, first: Array, last: Array) -> Array:
     sums = np.zeros((len(values), values.shape[1] + 1), np.int64)
     np.cumsum(values, axis=1, out=sums[:, 1:])
     return sums[:, last + 1] - sums[:, first]
-
-
-def doubts(observations: Observations, xy: Array | None, known: list[Flag]) -> list[Flag]:
-    """What the record as a whole suggests, beyond the flags `known`. This masks nothing."""
-    stuck = {flag.station for flag in known if flag.kind == "stuck at zero"}
-    flags = [flag for flag in _never_wet(observations) if flag.station not in stuck]
-    return flags if xy is None else flags + _misplaced(observations.ids, xy)
-
-
-def _never_wet(observations: Observations) -> list[Flag]:
-    rain, flags = observations.rain, []
-    totals, counts = np.nansum(rain, axis=0), (~np.isnan(rain)).sum(axis=0)
-    if np.median(totals[counts > 0] if counts.any() else 0) < 5:
-        return []
-    for station in np.flatnonzero((totals == 0) & (counts > 0)):
-        others = np.nansum(rain[rain[:, station] == 0][:, totals > 0], axis=0).mean()
-        detail = (
-            f"always zero in its {counts[station]:,} steps, in which other gauges had {others:.1f} mm on average. "
-            "If it is stuck, list it in data.exclude."
-        )
-        flags.append(Flag(observations.ids[station], "always zero", detail))
-    return flags
-
-
-def _misplaced(ids: tuple[str, ...], xy: Array) -> list[Flag]:
-    if len(ids) < 2:
-        return []
-    apart = distances(xy, xy)
-    np.fill_diagonal(apart, np.inf)
-    nearest, gap = apart.argmin(axis=1), apart.min(axis=1)
-    flags = [
-        Flag(ids[i], "coinciding", f"coincides with {ids[nearest[i]]}. Check their coordinates.")
-        for i in np.flatnonzero(gap <= COINCIDING)
-    ]
-    far = (gap > max(FAR * np.median(gap), FAR_KM)) & (len(ids) > 2)
-    return flags + [
-        Flag(
-            ids[i],
-            "far from the rest",
-            f"far from the rest, {gap[i]:,.0f} km from {ids[nearest[i]]}. Check its coordinates.",
-        )
-        for i in np.flatnonzero(far)
-    ]

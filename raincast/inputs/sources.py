@@ -11,6 +11,7 @@ from raincast.errors import InputError
 from raincast.inputs.files import Content, NoTableError, contents, expand
 from raincast.inputs.readings import Readings
 from raincast.inputs.tables.series import read_series
+from raincast.inputs.window import Window
 from raincast.records import Places
 
 Result = TypeVar("Result")
@@ -48,12 +49,13 @@ def read_source(
     *,
     forecasts: bool,
     forgiven: type[InputError] = NoTableError,
+    window: Window | None = None,
 ) -> list[Readings]:
     """A source's readings, file by file. A weather model's grid is interpolated to the `targets`."""
 
     def read(content: Content) -> Readings:
         if not content.is_netcdf:
-            return _as_stated(read_series(content, source, forecasts=forecasts, places=targets), source)
+            return _as_stated(read_series(content, source, forecasts=forecasts, places=targets, window=window), source)
         if source.reject or (source.day_ends and not source.reset):
             raise InputError(f"{content.label} is NetCDF; `reject` and `day_ends` are for tables. Remove the key.")
         from raincast.inputs.netcdf import read_netcdf

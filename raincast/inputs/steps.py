@@ -7,7 +7,7 @@ from raincast.errors import InputError
 from raincast.inputs.rows import Rows, changes
 from raincast.inputs.screening import impossible
 from raincast.limits import MAX_RECORD_STEPS
-from raincast.records import Array, Observations, WeatherModel
+from raincast.records import Array, Observations
 from raincast.runtime.memory import require
 
 WIND = ("wind_u", "wind_v")
@@ -16,44 +16,38 @@ DECIMALS = 10  # sums are rounded, so that 0.1 + 0.2 reaches a threshold of 0.3 
 
 def observations_on_steps(rows: Rows, step: int) -> tuple[Observations, Array]:
     """The record from its first step to its last, and which steps (time, station) hold an impossible reading."""
+    require_span(rows, step)
     ends = -(-rows.time // step)
-    first, count = ends.min(), int(np.ptp(ends)) + 1
-    if count > MAX_RECORD_STEPS:
-        early, late = int(ends.argmin()), int(ends.argmax())
+    first = ends.min()
+    count = int(np.ptp(ends)) + 1
+    grid = _Grid(rows, ends - first, count)
+    rain = rows.values["precipitation"]
+    flawed = np.zeros(grid.size, bool)
+    flawed[grid.cell[impossible(rain, rows.length)]] = True
+    times = ((first + np.arange(count)) * step + rows.offset).astype("datetime64[s]")
+    total = grid.total(np.isfinite(rain), step)
+    last_part = _late_rain(grid, ends * step - rows.time, step)
+    observations = Observations(rows.ids, times, np.timedelta64(step, "s"), total, grid.weather(), last_part)
+    return observations, flawed.reshape(grid.shape)
+
+
+def require_span(rows: Rows, step: int) -> None:
+    early, late = int(rows.time.argmin()), int(rows.time.argmax())
+    if (count := (rows.time[late] - rows.time[early]) // step + 1) > MAX_RECORD_STEPS:
         raise InputError(
             f"The record spans {count:,} steps, from {rows.moment(early)} ({rows.where(rows.entry[early])}) to "
             f"{rows.moment(late)} ({rows.where(rows.entry[late])}); the limit is {MAX_RECORD_STEPS:,}. "
             "Check these dates."
         )
-    grid = _Grid(rows, ends - first, count)
-    rain = rows.values["precipitation"]
-    flawed = np.zeros(grid.size, bool)
-    flawed[grid.cell[impossible(rain, rows.length)]] = True
-    times = ((first + np.arange(count)) * step).astype("datetime64[s]")
-    total, last_part = grid.total(np.isfinite(rain), step), _late_rain(grid, ends * step - rows.time, step)
-    observations = Observations(rows.ids, times, np.timedelta64(step, "s"), total, grid.weather(), last_part)
-    return observations, flawed.reshape(grid.shape)
-
-
-def forecasts_on_steps(rows: Rows, step: int) -> WeatherModel:
-    """One row for each step of each run."""
-    ends = -(-rows.time // step)
-    runs, run = np.unique(rows.run, return_inverse=True)
-    pairs, row = np.unique(ends * len(runs) + run, return_inverse=True)
-    grid = _Grid(rows, row, len(pairs))
-    values = grid.weather()
-    if "precipitation" in rows.values:
-        rain = rows.values["precipitation"]
-        values["precipitation"] = grid.total(np.isfinite(rain) & ~impossible(rain, rows.length), step)
-    times, usable = pairs // len(runs) * step, runs[pairs % len(runs)]
-    return WeatherModel(rows.ids, times.astype("datetime64[s]"), usable.astype("datetime64[s]"), values)
 
 
 class _Grid:
     """The cell of a (row, station) table that each reading falls in."""
 
     def __init__(self, rows: Rows, row: Array, count: int) -> None:
-        self.rows, self.shape, self.size = rows, (count, len(rows.ids)), count * len(rows.ids)
+        self.rows = rows
+        self.shape = (count, len(rows.ids))
+        self.size = count * len(rows.ids)
         what = f"{count:,} steps at {len(rows.ids):,} places"
         require(
             8 * self.size * (len(rows.values) + 6), what, "check the first and last dates, or give a shorter record"

@@ -84,11 +84,17 @@ class Cells:
         return self.take(keep)
 
 
-def read_cells(data: bytes, label: str, layout: Layout, as_text: Collection[int]) -> Cells:
-    """The table under a header. The columns `as_text` keep their spelling, leading zeros included."""
+def body_start(data: bytes, layout: Layout) -> int:
+    """The position after the header."""
     start = 0
     for _ in range(layout.line):
         start = data.find(b"\n", start) + 1 or len(data)
+    return start
+
+
+def read_cells(data: bytes, label: str, layout: Layout, as_text: Collection[int], start: int = 0) -> Cells:
+    """The table under a header, or from `start`. The columns `as_text` keep their spelling, leading zeros included."""
+    start = start or body_start(data, layout)
     require(4 * len(data), f"Reading {label}", "split it by year or gauge")
     require_whole_last_line(data, start, label, layout)
     first, next_table = layout.line + 1, None

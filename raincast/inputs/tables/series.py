@@ -22,6 +22,7 @@ from raincast.inputs.tables.rain import rain_unit, read_rain, settle_rain_column
 from raincast.inputs.tables.roles import assign, listing
 from raincast.inputs.tables.table import Table
 from raincast.inputs.units import conversion, is_rate
+from raincast.inputs.window import Window
 from raincast.records import Array, Places
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,9 @@ LABELS = ("station", "name", "unit", "parameter", "member")
 ROLES = (*TIME_ROLES, *LABELS, *WEATHER, "rain_rate", "value", "days")
 
 
-def read_series(content: Content, source: Source, *, forecasts: bool, places: Places | None = None) -> Readings:
+def read_series(
+    content: Content, source: Source, *, forecasts: bool, places: Places | None = None, window: Window | None = None
+) -> Readings:
     """Read one table. Only `forecasts` have runs and members; `places` are those for which they are wanted."""
     table = Table.find(content, source, (*CLOCKS, "year"))
     table.provider = identify(PROVIDERS, table.layout, str(source.columns.get("precipitation", "")))
@@ -40,6 +43,9 @@ def read_series(content: Content, source: Source, *, forecasts: bool, places: Pl
     clock = time_columns(table)
     starts = "start" in roles and roles["start"][0] in clock
     roles["time"] = clock
+    has_memory = source.absent == "dry" or source.rain == "accumulated" or source.reset or table.provider.tip_log
+    if window and not has_memory and not source.time_format:
+        table.skip_to(window, clock[0])
     table.load({column for name in (*TIME_ROLES, *LABELS, "first") for column in roles.get(name, ())}, clock[0])
     keep_providers_rows(table)
     _keep_chosen_member(table)

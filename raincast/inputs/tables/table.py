@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,15 +12,16 @@ from raincast.errors import InputError
 from raincast.inputs.columns import ZONE_WORDS, heading
 from raincast.inputs.files import Content, NoTableError
 from raincast.inputs.ranges import is_sentinel
-from raincast.inputs.tables.cells import Cells, read_cells
+from raincast.inputs.tables.cells import Cells, body_start, read_cells
 from raincast.inputs.tables.descriptions import NO_PROVIDER, Column, Provider
 from raincast.inputs.tables.ghcn import as_csv
-from raincast.inputs.tables.layout import SEPARATORS, Layout, clean, find_layout
+from raincast.inputs.tables.layout import SEPARATORS, Layout, clean, find_layout, split
 from raincast.inputs.tables.numbers import Notation, decimal_mark, read_numbers
 from raincast.inputs.tables.providers import TIME_HEADERS
 from raincast.inputs.tables.roles import Roles, stated_names
 from raincast.inputs.tables.text import normalise
 from raincast.inputs.units import conversion, convert
+from raincast.inputs.window import ISO_DATE, Window
 from raincast.records import Array
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ class Table:
     units: dict[int, str] = field(default_factory=dict)  # by column, from the header or the rows below it
     cells: Cells = field(init=False)
     decimal: str | None = None
+    skipped: int = 0  # bytes of the text that need no parsing
     dated: bool = False  # the rows hold dates, which `day_ends` has made times
 
     @classmethod
@@ -73,9 +75,21 @@ class Table:
         cells = (clean(row[column]) for row in self.layout.rows if column < len(row))
         return next((cell for cell in cells if re.search(r"\d", cell)), "")
 
+    def skip_to(self, window: Window, clock: int) -> None:
+        """Pass over the old rows of a long table, if its first row shows that it has ISO dates and no row of units."""
+        layout = self.layout
+        last = split(self.text[-10_000:].rstrip().rpartition(b"\n")[2].decode(errors="replace"), layout.separator)
+        ends = [clean(row[clock]) for row in (*layout.rows[:1], last) if len(row) == len(self.header)]
+        if len(ends) < 2 or not ISO_DATE.match(ends[0]) or b"\n\n" in self.text:
+            return
+        start = body_start(self.text, layout)
+        needed = window.first_needed(self.text, start, ends[1])
+        self.layout = replace(layout, line=layout.line + self.text.count(b"\n", start, needed))
+        self.skipped = needed
+
     def load(self, as_text: Collection[int], anchor: int) -> None:
         """Read the rows. `anchor` is a column that every true row fills."""
-        self.cells = read_cells(self.text, self.label, self.layout, as_text)
+        self.cells = read_cells(self.text, self.label, self.layout, as_text, self.skipped)
         self.units = {i: unit for i, name in enumerate(self.header) if (unit := heading(name).unit)}
         self._take_units(anchor)
         self.cells = self.cells.without_filler(anchor)

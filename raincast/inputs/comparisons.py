@@ -1,0 +1,128 @@
+"""What a gauge's neighbours suggest about it. This looks at the whole record, so it only warns and masks nothing."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from raincast.config.fields import spell_duration
+from raincast.geometry.voronoi import distances
+from raincast.inputs.screening import WITNESSES, Flag, neighbours
+from raincast.records import Array, Observations, iso
+
+COINCIDING = 0.01  # km
+FAR = 10  # times the usual distance to the nearest gauge,
+FAR_KM = 100  # and at least so far
+OUT_OF_SCALE = 6  # times the neighbours' rain, or that part of it
+ENOUGH_MM = 50  # to compare totals by
+ENOUGH_WET = 20  # steps to compare timing by
+SPIKE_MM = 100  # in a day or less
+SPIKE_RATIO = 10
+HOUR = np.timedelta64(1, "h")
+
+
+def compare_gauges(observations: Observations, xy: Array | None, known: list[Flag]) -> list[Flag]:
+    """Flags beyond those `known`. xy: (station, 2) km, if known."""
+    stuck = {flag.station for flag in known if flag.kind == "stuck at zero"}
+    flags = [flag for flag in _never_wet(observations) if flag.station not in stuck]
+    if xy is None:
+        return flags
+    rain = np.ascontiguousarray(observations.rain.T)
+    for id_, own, (near, _) in zip(observations.ids, rain, neighbours(xy), strict=True):
+        if len(near) >= 2 and (own > 0).any():
+            others = rain[near]
+            found = [*_spikes(own, others, observations), *_shifted(own, others, observations.step)]
+            found += [] if id_ in stuck else _out_of_scale(own, others)
+            flags += [Flag(id_, kind, detail) for kind, detail in found]
+    return flags + _misplaced(observations.ids, xy)
+
+
+def _out_of_scale(own: Array, others: Array) -> Iterator[tuple[str, str]]:
+    """A total far from those of most neighbours, over the steps that both have."""
+    shared = np.isfinite(others + own)
+    ours, theirs = (np.where(shared, rain, 0).sum(axis=1) for rain in (own, others))
+    wet_steps = np.minimum((shared & (own > 0)).sum(axis=1), (shared & (others > 0)).sum(axis=1))
+    telling = (np.maximum(ours, theirs) >= ENOUGH_MM) & (wet_steps >= ENOUGH_WET)
+    if telling.sum() >= 2:
+        ratios = ours[telling] / theirs[telling]
+        if np.quantile(ratios, 0.25) > OUT_OF_SCALE or np.quantile(ratios, 0.75) < 1 / OUT_OF_SCALE:
+            yield (
+                "out of scale",
+                f"has {np.median(ratios):.2g} times the rain of its neighbours. Check the source's `units` (an inch is "
+                "25.4 mm, and some files hold tenths), or list it in data.exclude.",
+            )
+
+
+def _spikes(own: Array, others: Array, observations: Observations) -> Iterator[tuple[str, str]]:
+    """Very heavy rain while all neighbours stay nearly dry, in that step and the steps beside it."""
+    lone = [
+        step
+        for step in np.flatnonzero(own >= SPIKE_MM)
+        if np.isfinite(others[:, step]).sum() >= WITNESSES
+        and np.nanmax(others[:, max(step - 1, 0) : step + 2]) * SPIKE_RATIO < own[step]
+    ]
+    if lone:
+        worst = max(lone, key=own.__getitem__)
+        yield (
+            "spike",
+            f"has spikes that no neighbour supports ({len(lone):,}), such as {own[worst]:g} mm at "
+            f"{iso(observations.times[worst])}. If they are false, list the values in the source's `missing`, or the "
+            "gauge in data.exclude.",
+        )
+
+
+def _shifted(own: Array, others: Array, step: np.timedelta64) -> Iterator[tuple[str, str]]:
+    """A gauge that is clearly better correlated with its neighbours' mean at some lag of up to a day."""
+    counts = np.isfinite(others).sum(axis=0)
+    mean = np.nansum(others, axis=0) / np.where(counts, counts, np.nan)
+    if min((own > 0).sum(), (mean > 0).sum()) < ENOUGH_WET:
+        return
+    reach = min(int(24 * HOUR // step), len(own) // 4, 48)
+    # Square roots keep one storm from deciding.
+    first, second = (np.nan_to_num(root - np.nanmean(root)) for root in np.sqrt([own, mean]))
+    spread = np.sqrt((first @ first) * (second @ second))
+    correlation = np.correlate(np.pad(first, reach), second) / max(spread, 1e-9)
+    lag = int(correlation.argmax()) - reach
+    if correlation.max() >= max(0.5, correlation[reach] + 0.15):
+        yield (
+            "shifted",
+            f"matches its neighbours best as if it were {spell_duration((abs(lag) * step).item())} "
+            f"{'late' if lag > 0 else 'early'} (correlation {correlation.max():.2f}, against {correlation[reach]:.2f})."
+            " Check the source's `timezone`, `stamp` and `day_ends`.",
+        )
+
+
+def _never_wet(observations: Observations) -> list[Flag]:
+    rain = observations.rain
+    flags = []
+    totals, counts = np.nansum(rain, axis=0), (~np.isnan(rain)).sum(axis=0)
+    if np.median(totals[counts > 0] if counts.any() else 0) < 5:
+        return []
+    for station in np.flatnonzero((totals == 0) & (counts > 0)):
+        others = np.nansum(rain[rain[:, station] == 0][:, totals > 0], axis=0).mean()
+        detail = (
+            f"always zero in its {counts[station]:,} steps, in which other gauges had {others:.1f} mm on average. "
+            "If it is stuck, list it in data.exclude."
+        )
+        flags.append(Flag(observations.ids[station], "always zero", detail))
+    return flags
+
+
+def _misplaced(ids: tuple[str, ...], xy: Array) -> list[Flag]:
+    if len(ids) < 2:
+        return []
+    apart = distances(xy, xy)
+    np.fill_diagonal(apart, np.inf)
+    nearest, gap = apart.argmin(axis=1), apart.min(axis=1)
+    flags = [
+        Flag(ids[i], "coinciding", f"coincides with {ids[nearest[i]]}. Check their coordinates.")
+        for i in np.flatnonzero(gap <= COINCIDING)
+    ]
+    far = (gap > max(FAR * np.median(gap), FAR_KM)) & (len(ids) > 2)
+    return flags + [
+        Flag(
+            ids[i],
+            "far from the rest",
+            f"far from the rest, {gap[i]:,.0f} km from {ids[nearest[i]]}. Check its coordinates.",
+        )
+        for i in np.flatnonzero(far)
+    ]
