@@ -6,8 +6,7 @@ import numpy as np
 
 from raincast.config.data import Data
 from raincast.inputs.record import read_record
-from raincast.inputs.runs.reading import read_forecasts
-from raincast.records import Observations, WeatherModel
+from raincast.records import Observations
 
 START = np.datetime64("2021-03-14T00:00:00")
 NAN = float("nan")
@@ -39,11 +38,6 @@ def written(folder: Path, content: str | bytes, name: str = "rain.csv") -> Path:
 def read(folder: Path, content: str | bytes, *, step="3h", until=None, name="rain.csv", **source) -> Observations:
     data = Data(observations={"path": written(folder, content, name), **source}, step=step)
     return read_record(data, None, until).observations
-
-
-def read_nwp(folder: Path, content: str, *, step="3h", until=None, **source) -> WeatherModel:
-    data = Data(observations="unread", nwp={"path": written(folder, content), **source}, step=step)
-    return read_forecasts(data, None, until).model
 
 
 def same(actual, expected) -> None:

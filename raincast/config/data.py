@@ -48,8 +48,11 @@ class Source(Section):
     encoding: str | None = Field(None, description="A code page, such as `cp1251`. Default: Unicode, or `cp1252`.")
     sheet: str | None = Field(None, description="The workbook's sheet. Default: every sheet that holds such a table.")
     only: Codes = Field([], description="Lists of places only: the ids to keep. Default: all.")
-    delay: Duration = Field(timedelta(0), description="`nwp` only: how long after its nominal time a run is usable.")
-    level: float | None = Field(None, gt=0, le=1100, description="NetCDF only: the wind's pressure level in hPa.")
+    delay: Duration = Field(
+        timedelta(0),
+        description="`nwp` only: how long after its nominal time a run is usable. Without it there is a warning.",
+    )
+    level: float | None = Field(None, gt=0, le=1100, description="NetCDF and GRIB: the wind's pressure level in hPa.")
     member: str | None = Field(None, description="`nwp` only: one ensemble member. Default: all of them.")
 
     @property
@@ -102,7 +105,7 @@ Sources = Annotated[list[Source], BeforeValidator(_sources), Field(min_length=1)
 class Data(Section):
     stations: Sources | None = Field(None, description="The gauges: `station`, then `lon`,`lat` or `x`,`y` (km).")
     observations: Sources = Field([], description="What the gauges measured. Only `fetch` and `check` run without.")
-    nwp: Sources | None = Field(None, description="Weather-model forecasts: a table, NetCDF or GRIB.")
+    nwp: Sources | None = Field(None, description="Weather-model runs: tables, NetCDF or GRIB.")
     areas: ConfigPath | None = Field(None, description="Polygons for areal means: GeoJSON, shapefile or GeoPackage.")
     crs: str | None = Field(None, description="The system of projected `x`,`y` coordinates, such as `EPSG:2056`.")
     exclude: Codes = Field([], description="Gauges whose observations are left out. They are still forecast.")

@@ -59,14 +59,6 @@ def shapes(outlines: Outlines, crs: str | None, projection: Projection | None) -
     return result
 
 
-def points_to_km(
-    points: Array, origin: str, file_crs: str | None, crs: str | None, projection: Projection | None
-) -> Array:
-    """Points (point, 2) in a file's own coordinates, on the network's map."""
-    system = _outline_system(Outlines(origin, {"": [[points]]}, file_crs), crs, projection)
-    return _plain_km(points, origin) if projection is None else projection.to_km(_unproject(points, system, origin))
-
-
 def could_be_degrees(points: Array) -> bool:
     """Whether all points (point, 2) are valid as longitude and latitude."""
     return bool((np.abs(points) <= [360, 90]).all())

@@ -10,6 +10,7 @@ from raincast.errors import InputError
 from raincast.inputs.gauges import read_gauges, sentences
 from raincast.inputs.network import Network, load_network
 from raincast.inputs.runs.reading import read_forecasts
+from raincast.inputs.runs.summary import against_gauges
 from raincast.inputs.screening import Flag
 from raincast.records import Observations, Places, WeatherModel, join
 
@@ -47,7 +48,10 @@ def load_inputs(
     since = None if lookback is None else (gauges.raw.times[-1] if end is None else end) - lookback
     forecasts = read_forecasts(config.data, forecast_places(network), end, since=since, tolerant=tolerant)
     fatal = tuple(flag for flag in gauges.flags if flag.fatal)
-    return Inputs(network, gauges.screened, forecasts.model, (*gauges.findings, *forecasts.findings), fatal)
+    findings = [*gauges.findings, *forecasts.findings]
+    if not tolerant:
+        findings += against_gauges(forecasts.model, gauges.screened)
+    return Inputs(network, gauges.screened, forecasts.model, tuple(findings), fatal)
 
 
 def forecast_places(network: Network) -> Places:

@@ -85,15 +85,16 @@ def _rolling(series: Series) -> Flag | None:
     shortest = np.quantile(spells, 0.1, method="higher") if len(spells) else len(change)
     interval = int(np.median(series.length))
     variance = change @ change
+    if change[1:] @ change[:-1] < -0.1 * variance:
+        return None  # amounts tend to fall straight after they rise
     for window in WINDOWS:
         count = window // interval
-        if 3 <= count <= min(shortest, len(change) / 3):
-            if change[count:] @ change[:-count] < -0.35 * variance and change[1:] @ change[:-1] > -0.1 * variance:
-                detail = (
-                    f"looks like a rolling sum over {spell_duration(timedelta(seconds=window))}, which counts all rain "
-                    f"{count} times. Name a column of amounts in the source's `columns.precipitation`."
-                )
-                return Flag(series.id, "rolling sum", detail, fatal=True)
+        if 3 <= count <= min(shortest, len(change) / 3) and change[count:] @ change[:-count] < -0.35 * variance:
+            detail = (
+                f"looks like a rolling sum over {spell_duration(timedelta(seconds=window))}, which counts all rain "
+                f"{count} times. Name a column of amounts in the source's `columns.precipitation`."
+            )
+            return Flag(series.id, "rolling sum", detail, fatal=True)
     return None
 
 

@@ -87,7 +87,7 @@ def _read(sources: Sequence[Source], findings: list[str], window: Window | None,
     faults = []
     for source in sources:
         try:
-            files += [(source, readings) for readings in read_source(source, findings, forecasts=False, window=window)]
+            files += [(source, readings) for readings in read_source(source, findings, window=window)]
         except (AbsentError, NoTableError) as error:
             if not tolerant:
                 raise

@@ -12,7 +12,6 @@ from raincast.inputs.files import Content, NoTableError, contents, expand
 from raincast.inputs.readings import Readings
 from raincast.inputs.tables.series import read_series
 from raincast.inputs.window import Window
-from raincast.records import Places
 
 Result = TypeVar("Result")
 
@@ -43,27 +42,21 @@ def read_each(
 
 
 def read_source(
-    source: Source,
-    skipped: list[str],
-    targets: Places | None = None,
-    *,
-    forecasts: bool,
-    forgiven: type[InputError] = NoTableError,
-    window: Window | None = None,
+    source: Source, skipped: list[str], *, forecasts: bool = False, window: Window | None = None
 ) -> list[Readings]:
-    """A source's readings, file by file. A weather model's grid is interpolated to the `targets`."""
+    """A source's readings, file by file. With `forecasts`, a table's `run` and `member` columns count."""
 
     def read(content: Content) -> Readings:
         if not content.is_netcdf:
-            return _as_stated(read_series(content, source, forecasts=forecasts, places=targets, window=window), source)
+            return _as_stated(read_series(content, source, forecasts=forecasts, window=window), source)
         if source.reject or (source.day_ends and not source.reset):
             raise InputError(f"{content.label} is NetCDF; `reject` and `day_ends` are for tables. Remove the key.")
         from raincast.inputs.netcdf import read_netcdf
 
         with content.on_disk() as path:
-            return _as_stated(read_netcdf(path, source, targets, label=content.label), source)
+            return _as_stated(read_netcdf(path, source, label=content.label), source)
 
-    return read_each(source, read, skipped, forgiven)
+    return read_each(source, read, skipped)
 
 
 def _as_stated(readings: Readings, source: Source) -> Readings:

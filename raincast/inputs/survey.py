@@ -10,7 +10,8 @@ import numpy as np
 
 from raincast.config.data import Data, Source
 from raincast.errors import InputError
-from raincast.inputs.files import NoTableError, expand
+from raincast.inputs.files import Content, NoTableError, expand
+from raincast.inputs.formats import HEAD
 from raincast.inputs.places import read_places
 from raincast.inputs.record import read_record
 from raincast.inputs.sources import read_source
@@ -42,7 +43,7 @@ def survey(folder: Path, known: Sequence[Path] = ()) -> Survey:
         if path.is_file() and path.resolve() not in taken and not parts[0].startswith(("runs", ".", "~$")):
             if path.name.lower().endswith((".geojson", ".shp", ".shp.zip", ".gpkg")):
                 (found.stations if lists_places(path) else found.areas).append(path)
-            elif path.suffix.lower() in SUFFIXES:
+            elif path.suffix.lower() in SUFFIXES or _is_grib(path):
                 _sort(path, "/".join(parts).lower(), found)
     return found
 
@@ -67,8 +68,14 @@ def trial(found: Survey) -> tuple[timedelta, list[str]]:
     return STEPS[0], []
 
 
+def _is_grib(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return Content(str(path), path.stem, file.read(HEAD)).is_grib
+    return False
+
+
 def _sort(path: Path, name: str, found: Survey) -> None:
-    if any(word in name for word in MODEL_WORDS):
+    if any(word in name for word in MODEL_WORDS) or _is_grib(path):
         found.nwp.append(path)
         return
     try:

@@ -1,4 +1,4 @@
-"""The time rules: sums, gaps, duplicates, intervals, runs, and nothing from the future."""
+"""The time rules: sums, gaps, duplicates, intervals, and nothing from the future."""
 
 import numpy as np
 import pytest
@@ -6,14 +6,8 @@ import pytest
 from raincast.config.data import Data
 from raincast.errors import InputError
 from raincast.inputs.record import read_record
-from raincast.records import ALWAYS, Places
-from tests.gauge_files import NAN, at, hourly, read, read_nwp, same, table, written
-
-
-def runs(*forecasts, header="run,time,station,precipitation") -> str:
-    """Each forecast is (run hour, {lead: value})."""
-    rows = [(run, f"{at(run + lead)}Z", "A", value) for run, leads in forecasts for lead, value in leads.items()]
-    return table(rows, header)
+from raincast.records import Places
+from tests.gauge_files import NAN, at, hourly, read, same, table, written
 
 
 def test_a_step_with_any_part_missing_is_missing(tmp_path):
@@ -133,46 +127,3 @@ def test_the_future_changes_no_bit_of_the_past(tmp_path, seed):
         np.testing.assert_array_equal(other.rain, first.rain)
         np.testing.assert_array_equal(other.late_rain, first.late_rain)
         np.testing.assert_array_equal(other.weather["temperature"], first.weather["temperature"])
-
-
-def test_each_run_is_summed_alone_and_known_after_its_delay(tmp_path):
-    text = runs((0, dict.fromkeys(range(1, 10), 1)), (3, {1: 2, 2: 2, 3: 2, 4: 2, 5: None, 6: 2}))
-    model, times = read_nwp(tmp_path, text, delay="90min"), np.array([at(6), at(9)])
-    same(model.known("precipitation", times, at(1), ["A"]), [NAN, NAN])
-    same(model.known("precipitation", times, at(4), ["A"]), [3, 3])
-    same(model.known("precipitation", times, at(4.5), ["A"]), [6, 3])
-    assert set(read_nwp(tmp_path, text, delay="90min", until=at(4)).usable) == {at(1.5)}
-
-
-def test_a_run_may_thin_out_but_an_absent_row_is_a_gap(tmp_path):
-    model = read_nwp(tmp_path, runs((0, {1: 1, 2: -0.01, 3: 1, 6: 1, 7: 1, 8: 1, 9: 1, 12: 5, 15: 6, 21: 9, 27: 9})))
-    same(model.values["precipitation"], [2, NAN, 3, 5, 6, NAN, NAN])
-
-
-@pytest.mark.parametrize("lead_zero", [{}, {0: 0}, {0: None}])
-def test_accumulated_forecasts(tmp_path, lead_zero):
-    model = read_nwp(tmp_path, runs((0, lead_zero | {3: 1, 6: 4, 9: 3.99})), rain="accumulated")
-    same(model.values["precipitation"][-3:], [1, 3, 0])
-
-
-def test_accumulations_that_start_again_need_the_key(tmp_path):
-    text = runs((0, {3: 1, 6: 4, 9: 2, 12: 2.5}))
-    with pytest.raises(InputError, match=r"line 4.*falls by 2 mm.*`reset`"):
-        read_nwp(tmp_path, text, rain="accumulated")
-    same(read_nwp(tmp_path, text, reset="6h").values["precipitation"], [1, 3, 2, 0.5])
-
-
-def test_forecasts_without_runs_are_known_in_advance(tmp_path):
-    model = read_nwp(tmp_path, table(hourly([1] * 6)), until=at(0))
-    assert (model.usable == ALWAYS).all()
-    same(model.values["precipitation"], [3, 3])
-
-
-def test_lead_hours_stand_for_the_time(tmp_path):
-    model = read_nwp(tmp_path, table([(0, 3, "A", 1), (0, 6, "A", 2)], "run,lead,station,precipitation"))
-    assert model.times.tolist() == [at(3), at(6)]
-
-
-def test_coarse_forecast_rain_is_refused(tmp_path):
-    with pytest.raises(InputError, match="every 6h, which is coarser"):
-        read_nwp(tmp_path, runs((0, {6: 1, 12: 1})))

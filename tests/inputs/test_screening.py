@@ -1,6 +1,7 @@
 import numpy as np
 
-from raincast.inputs.screening import MEMORY, doubts, impossible, repeating, screen, stuck_at_zero
+from raincast.inputs.comparisons import compare_gauges
+from raincast.inputs.screening import MEMORY, impossible, repeating, screen, stuck_at_zero
 from raincast.records import Observations
 from tests.gauge_files import START
 
@@ -60,6 +61,6 @@ def test_one_amount_for_two_days_is_a_fault():
 def test_doubts_about_the_whole_network():
     rain, xy = weather(24), XY.copy()
     rain[:, 2], xy[1], xy[5] = 0, xy[0], (900, 0)
-    found = {flag.station: flag.kind for flag in doubts(observed(rain), xy, [])}
+    found = {flag.station: flag.kind for flag in compare_gauges(observed(rain), xy, [])}
     assert found == {"A": "coinciding", "B": "coinciding", "C": "always zero", "F": "far from the rest"}
-    assert doubts(observed(weather()), XY, []) == doubts(observed(0 * rain), XY, []) == []
+    assert compare_gauges(observed(weather()), XY, []) == compare_gauges(observed(0 * rain), XY, []) == []

@@ -7,7 +7,7 @@ import numpy as np
 from raincast.errors import InputError
 from raincast.inputs.columns import WEATHER, heading, trailing_unit
 from raincast.inputs.files import NoTableError
-from raincast.inputs.tables.descriptions import Column
+from raincast.inputs.tables.descriptions import Column, matching
 from raincast.inputs.tables.roles import listing
 from raincast.inputs.tables.table import Table
 from raincast.inputs.units import conversion, convert, is_rate
@@ -49,7 +49,7 @@ def settle_rain_column(table: Table) -> None:
             roles["precipitation"] = tips[:1]
 
 
-def read_rain(table: Table) -> tuple[dict[str, Array], str | None]:
+def read_rain(table: Table, *, forecasts: bool) -> tuple[dict[str, Array], str | None]:
     """A long table's rain, if it has any, and its unit unless that is only assumed."""
     name = "precipitation"
     if name not in table.roles:
@@ -63,10 +63,24 @@ def read_rain(table: Table) -> tuple[dict[str, Array], str | None]:
     unit = rain_unit(table, table.source.units.get(name) or _unit_column(table) or unit, column)
     rain = table.numbers(name, column, unit or "mm")
     table.notes.append(f"{name} from {table.header[column]!r} in {unit or 'mm'}")
-    for other in others:
-        rain = rain + table.numbers(name, other, table.unit(name, other) or unit)
+    parts = {other: table.unit(name, other) or unit for other in others}
+    if (forecasts or table.provider.offset_field) and name not in table.source.columns:
+        parts |= _beside_rain(table, column, unit)
+    for other, own_unit in parts.items():
+        rain = rain + table.numbers(name, other, own_unit)
         table.notes.append(f"{table.header[other]!r} is added to the rain")
     return {name: rain}, unit
+
+
+def _beside_rain(table: Table, column: int, unit: str | None) -> dict[int, str | None]:
+    """The columns, with their units, of what a weather model's `rain` leaves out: showers and snow."""
+    if column not in matching(table.header, "rain") + matching(table.header, "rain_sum"):
+        return {}
+    parts = {i: table.unit("precipitation", i) or unit for i in matching(table.header, "showers*")}
+    if table.provider.offset_field:  # Open-Meteo's snow is 7 times as deep as its water
+        depths = {i: conversion("precipitation", table.units.get(i, "cm")) for i in matching(table.header, "snowfall")}
+        parts |= {i: f"{depth[0] / 7:.6f} mm" for i, depth in depths.items() if depth}
+    return parts
 
 
 def _unit_column(table: Table) -> str | None:

@@ -51,7 +51,7 @@ def read_series(
     _keep_chosen_member(table)
     settle_rain_column(table)
     gauges = [] if forecasts and _lists_kinds_of_rain(table, places) else _gauge_columns(table)
-    readings = _wide(table, gauges) if gauges else _long(table)
+    readings = _wide(table, gauges) if gauges else _long(table, forecasts=forecasts)
     readings = as_described(table, with_quality(table, readings))
     return replace(
         readings,
@@ -150,10 +150,10 @@ def _wide(table: Table, columns: list[int]) -> Readings:
     )
 
 
-def _long(table: Table) -> Readings:
+def _long(table: Table, *, forecasts: bool) -> Readings:
     stations = _stations(table)
     times, runs = _times(table, stations.codes)
-    values, unit = read_rain(table)
+    values, unit = read_rain(table, forecasts=forecasts)
     for name, columns in table.roles.items():
         if name != "precipitation" and (name in WEATHER or (name in table.source.columns and name not in ROLES)):
             values |= _other_weather(table, name, columns)
