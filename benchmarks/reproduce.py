@@ -65,7 +65,8 @@ def daily_errors(hindcast: Path, inputs: Inputs, weights: np.ndarray) -> pd.Data
     places = [members.precipitation, members.area_precipitation.sel(area=["domain"])]
     medians = np.concatenate([rain.median("realization") for rain in places], axis=-1)
     cases, days = Cases(inputs.observations, inputs.nwp, weights, members.sizes["step"]), members.issue_time.values
-    outcomes, nwp = (np.array([of(day)[:-1] for day in days]) for of in (cases.outcomes, cases.weather_model))
+    outcomes = np.array([cases.outcomes(day)[:-1] for day in days])
+    nwp = np.array([cases.baseline("nwp", day, cases.outcomes(day))[:-1, :, 0] for day in days])
     scopes = ["stations"] * members.sizes["station"] + ["domain"]
     index = pd.MultiIndex.from_product([days, members.step.values, scopes], names=["day", "step", "scope"])
     columns = {"observed": outcomes, "ConvAR": np.abs(medians - outcomes), "NWP": np.abs(nwp - outcomes)}

@@ -1,7 +1,7 @@
 """The page that compares models. It shows nothing that is not in the table of scores."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from datetime import tzinfo
 from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
@@ -9,20 +9,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from raincast.forecasting.products import spell
+from raincast.forecasting.products import ascending, spell
 from raincast.records import Array
 from raincast.reports.pages import MappedNetwork
 from raincast.reports.pages.cell_maps import Classes, cell_maps
 from raincast.reports.pages.plots import Key, Plot
-from raincast.reports.pages.rendering import write_page
+from raincast.reports.pages.rendering import page_settings, write_page
 from raincast.reports.pages.sheets import COLOURS, GREY, INK, Sheet, styled
-from raincast.storage.hindcasts import HindcastAxes
 from raincast.verification.cases import BASELINES
-from raincast.verification.table import STATIONS
+from raincast.verification.table import STATIONS, Evaluation, alert_counts
 from raincast.verification.tally import BINS
 
 MOST_PANELS = 12
+MOST_ROWS = 100  # of one table of gauges
 MIN_CASES = 20  # for a point of a reliability diagram
 BASELINE_KEYS = [Key("climatology", INK, "_"), Key("persistence", GREY, "X"), Key("nwp", "#6b4f1d", "*")]
 SKILLS = Classes(
@@ -38,17 +39,6 @@ SKILLS = Classes(
         Key("0.35 or more", "#08306b"),
     ],
 )
-
-
-@dataclass(frozen=True)
-class EvaluationReport:
-    scores: pd.DataFrame  # as in scores.csv
-    layout: HindcastAxes
-    thresholds: Sequence[float]  # mm
-    trained: Sequence[tuple[np.datetime64, np.datetime64]]  # each window's start and end
-    blocks: int  # of the bootstrap
-    notes: Sequence[str]
-    doubts: Sequence[str]  # a sentence for each model whose fit did not converge
 
 
 class Score(NamedTuple):
@@ -81,26 +71,43 @@ class Scores:
         first, second = (other, model) if model in BASELINES else (model, other)
         return self.get(first, f"crps_p_value:{second}", step=step).value
 
+    def by_period(self, model: str, metric: str) -> dict[np.datetime64, float]:
+        prefix = f"period_{metric}:"
+        return {
+            np.datetime64(name.removeprefix(prefix).removesuffix("Z")): score.value
+            for (owner, _, _, name), score in self._rows.items()
+            if owner == model and name.startswith(prefix)
+        }
+
     def by_bin(self, model: str, metric: str, scope: str = STATIONS, step: str = "all") -> Array:
         """(4, bin): value, low, high and n."""
         return np.transpose([self.get(model, f"{metric}:{i + 1}", scope, step) for i in range(BINS)])
 
 
-def write_evaluation_page(report: EvaluationReport, network: MappedNetwork, path: Path) -> tuple[Path, ...]:
-    scores, layout, amounts = Scores(report.scores), report.layout, [spell(amount) for amount in report.thresholds]
+def write_evaluation_page(
+    report: Evaluation, network: MappedNetwork, path: Path, background: Sequence[Array] = ()
+) -> tuple[Path, ...]:
+    scores = Scores(report.scores)
+    config = report.axes.config
+    stations = report.axes.stations
+    hours = report.axes.lead_hours
+    amounts = [spell(amount) for amount in ascending(config.forecast.thresholds)]
     scopes = {STATIONS: "At the gauges", "domain": "Mean of the whole domain"}
-    scopes |= {area: f"Mean of {area}" for area in layout.areas[1:]}
+    scopes |= {area: f"Mean of {area}" for area in report.axes.areas[1:]}
     maps = {
-        key.label: np.array([scores.get(key.label, f"station_skill:{gauge}").value for gauge in layout.stations.ids])
+        key.label: np.array([scores.get(key.label, f"station_skill:{gauge}").value for gauge in stations.ids])
         for key in scores.keys
     }
     with styled():
         plots = {
-            "skill": _skill(scores, scopes, layout.lead_hours),
-            "errors": _errors(scores, scopes, layout.lead_hours),
+            "skill": _skill(scores, scopes, hours),
+            "errors": _errors(scores, scopes, hours),
+            "periods": _periods(scores, config.report.zone),
             "ranks": _ranks(scores),
-            "map": cell_maps("CRPS skill by gauge, over all steps", maps, SKILLS, network),
+            "map": cell_maps("CRPS skill by gauge, over all steps", maps, SKILLS, network, background),
         }
+        if "nwp" in scores.ranking:
+            plots["gain"] = _gain(scores, hours)
         if amounts:
             plots["reliability"] = _reliability(scores, amounts[:MOST_PANELS])
     rivals = [model for model in scores.ranking if model in BASELINES]
@@ -110,9 +117,13 @@ def write_evaluation_page(report: EvaluationReport, network: MappedNetwork, path
         "evaluation",
         path,
         plots,
+        **page_settings(config),
         report=report,
+        alerts=alert_counts(report.scores),
         scores=scores,
         scopes=scopes,
+        gauges=sorted(zip(stations.names, stations.ids, strict=True)),
+        most_rows=MOST_ROWS,
         amounts=amounts,
         threshold_headings=[f"≥ {amount} mm" for amount in amounts],
         pairs=pairs + [(model, rival) for model in scores.fitted[: len(COLOURS)] for rival in rivals],
@@ -141,6 +152,32 @@ def _skill(scores: Scores, scopes: Mapping[str, str], hours: Array) -> Plot:
         for key in keys:
             _by_lead(axes, scores, key, "crps_skill", scope, hours, band=True)
         axes.set_ylim(bottom=max(axes.get_ylim()[0], min(-0.5, *(np.min(line.get_ydata()) for line in axes.lines))))
+    return sheet.finish()
+
+
+def _gain(scores: Scores, hours: Array) -> Plot:
+    sheet = Sheet("Share of the raw weather model's error that is removed, with 95% intervals", 2, scores.keys)
+    for metric in ("crps", "mae"):
+        axes = sheet.panel(f"{metric.upper()} at the gauges", "Lead time (h)", "Gain")
+        axes.axhline(0, color=INK, linewidth=0.8)
+        axes.yaxis.set_major_formatter("{x:.0%}")
+        for key in scores.keys:
+            _by_lead(axes, scores, key, f"{metric}_gain", STATIONS, hours, band=True)
+    return sheet.finish()
+
+
+def _periods(scores: Scores, zone: tzinfo) -> Plot:
+    keys = scores.keys + [key for key in scores.baseline_keys if key.label != "persistence"]
+    sheet = Sheet("At the gauges, period by period", 2, keys, (3.6, 2.6))
+    panels = {"crps": ("CRPS", "mm"), "above_q90": ("Outcomes above the 90% quantile", "Share")}
+    for metric, (title, unit) in panels.items():
+        axes = sheet.panel(title, "", unit)
+        for key in keys[::-1]:
+            if series := scores.by_period(key.label, metric):
+                axes.plot(list(series), list(series.values()), color=key.colour, marker=key.marker)
+        axes.xaxis.set_major_locator(dates := AutoDateLocator(zone, minticks=2, maxticks=6))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(dates, zone))
+    axes.axhline(0.1, color=INK, linewidth=0.8, linestyle=":")
     return sheet.finish()
 
 

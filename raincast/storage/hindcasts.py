@@ -1,4 +1,4 @@
-"""The forecasts of an evaluation, written one at a time: all members, or Verif's summary of them."""
+"""The forecasts of an evaluation, written one at a time: all members, in our layout or in Verif's."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,12 +10,13 @@ import numpy as np
 from netCDF4 import Dataset, Variable
 
 from raincast.config import Config
-from raincast.forecasting.products import TOLERANCE, ascending
+from raincast.forecasting.products import ascending
 from raincast.records import Array, Ensemble, Places
 from raincast.storage.netcdf import RAIN, TIME, creating, put
 from raincast.storage.provenance import attributes
 
 CHUNK = 2**20  # values at most in one compressed piece of a file
+VERIF_AXES = {"cdf": "threshold", "x": "quantile", "ensemble": "ensemble_member"}  # of fields with a fourth axis
 
 
 @dataclass(frozen=True)
@@ -38,17 +39,18 @@ class HindcastAxes:
 
 
 @contextmanager
-def hindcast_file(path: Path, layout: HindcastAxes, model: str) -> Iterator[Callable[[int, Ensemble, Array], None]]:
+def hindcast_file(path: Path, axes: HindcastAxes, model: str) -> Iterator[Callable[[int, Ensemble, Array], None]]:
     """Give `write(issue number, ensemble, observed)`, where observed is (step, gauge) in mm."""
     with creating(path) as dataset:
-        dataset.setncatts({"title": f"Hindcast of {model}", "model": model, **attributes(layout.config)})
-        put(dataset, "realization", ["realization"], np.arange(layout.config.forecast.members, dtype=np.int32))
-        put(dataset, "issue_time", ["issue_time"], layout.issue_times, standard_name="forecast_reference_time", **TIME)
-        put(dataset, "step", ["step"], layout.steps, long_name="steps after the issue time")
-        valid = layout.issue_times[:, None] + layout.steps * np.timedelta64(layout.config.data.step, "s")
+        dataset.setncatts({"title": f"Hindcast of {model}", "model": model, **attributes(axes.config)})
+        put(dataset, "realization", ["realization"], np.arange(axes.config.forecast.members, dtype=np.int32))
+        put(dataset, "issue_time", ["issue_time"], axes.issue_times, standard_name="forecast_reference_time", **TIME)
+        put(dataset, "step", ["step"], axes.steps, long_name="steps after the issue time")
+        valid = axes.issue_times[:, None] + axes.steps * np.timedelta64(axes.config.data.step, "s")
         put(dataset, "time", ["issue_time", "step"], valid, long_name="end of the step", **TIME)
-        members, about = {}, RAIN | {"coordinates": "time"}
-        for place, ids in {"station": layout.stations.ids, "site": layout.sites.ids, "area": layout.areas}.items():
+        about = RAIN | {"coordinates": "time"}
+        members = {}
+        for place, ids in {"station": axes.stations.ids, "site": axes.sites.ids, "area": axes.areas}.items():
             if ids:
                 put(dataset, place, [place], ids)
                 name = "precipitation" if place == "station" else f"{place}_precipitation"
@@ -56,7 +58,7 @@ def hindcast_file(path: Path, layout: HindcastAxes, model: str) -> Iterator[Call
         outcomes = _by_issue(dataset, "observed", ("issue_time", "step", "station"), about)
 
         def write(issue: int, ensemble: Ensemble, observed: Array) -> None:
-            at_gauges, at_sites = np.split(ensemble.rain, [len(layout.stations)], axis=-1)
+            at_gauges, at_sites = np.split(ensemble.rain, [len(axes.stations)], axis=-1)
             for place, variable in members.items():
                 variable[:, issue] = {"station": at_gauges, "site": at_sites, "area": ensemble.areal}[place]
             outcomes[issue] = observed
@@ -65,35 +67,27 @@ def hindcast_file(path: Path, layout: HindcastAxes, model: str) -> Iterator[Call
 
 
 @contextmanager
-def verif_file(path: Path, layout: HindcastAxes, model: str) -> Iterator[Callable[[int, Array, Array], None]]:
-    """Give `write(issue number, members, outcomes)`, which are (member, step, gauge) and (step, gauge) in mm."""
-    forecast = layout.config.forecast
-    levels, thresholds = ascending(forecast.quantiles), ascending(forecast.thresholds)
+def verif_file(path: Path, axes: HindcastAxes, model: str) -> Iterator[Callable[[int, Mapping[str, Array]], None]]:
+    """Give `write(issue number, fields)`. Fields are (step, gauge, ...), under Verif's names."""
+    forecast = axes.config.forecast
     with creating(path) as dataset:
         dataset.setncatts({"long_name": "Precipitation", "verif_version": "1.0.0", "x0": 0.0, "model": model, **RAIN})
-        dataset.setncatts(attributes(layout.config))
-        put(dataset, "time", ["time"], layout.issue_times, units=TIME["units"])
-        put(dataset, "leadtime", ["leadtime"], layout.lead_hours.astype(np.float32), units="hours")
-        _put_locations(dataset, layout.stations)
-        case = ("time", "leadtime", "location")
-        for name in ("obs", "fcst", "pit"):
-            _by_issue(dataset, name, case, {})
-        for name, axis, values in (("cdf", "threshold", thresholds), ("x", "quantile", levels)):
+        dataset.setncatts(attributes(axes.config))
+        put(dataset, "time", ["time"], axes.issue_times, units=TIME["units"])
+        put(dataset, "leadtime", ["leadtime"], axes.lead_hours.astype(np.float32), units="hours")
+        _put_locations(dataset, axes.stations)
+        for axis, values in {"threshold": forecast.thresholds, "quantile": forecast.quantiles}.items():
             if values:
-                put(dataset, axis, [axis], np.array(values, np.float32))
-                _by_issue(dataset, name, (*case, axis), {})
+                put(dataset, axis, [axis], np.array(ascending(values), np.float32))
 
-        def write(issue: int, members: Array, outcomes: Array) -> None:
-            def at_most(amount: float | Array) -> Array:
-                return (members <= amount * (1 + TOLERANCE)).mean(0)
-
-            median, *quantiles = np.quantile(members, [0.5, *levels], axis=0)
-            dataset["obs"][issue], dataset["fcst"][issue] = outcomes, median
-            dataset["pit"][issue] = np.where(np.isnan(outcomes), np.nan, at_most(outcomes))
-            if thresholds:
-                dataset["cdf"][issue] = np.stack([at_most(amount) for amount in thresholds], -1)
-            if levels:
-                dataset["x"][issue] = np.stack(quantiles, -1)
+        def write(issue: int, fields: Mapping[str, Array]) -> None:
+            if "ensemble_member" not in dataset.dimensions:
+                dataset.createDimension("ensemble_member", fields["ensemble"].shape[-1])
+            for name, values in fields.items():
+                if name not in dataset.variables:
+                    fourth = (VERIF_AXES[name],) if name in VERIF_AXES else ()
+                    _by_issue(dataset, name, ("time", "leadtime", "location", *fourth), {})
+                dataset[name][issue] = values
 
         yield write
 

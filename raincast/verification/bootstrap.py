@@ -39,7 +39,7 @@ class Estimate:
         return Estimate(self.samples - other.samples, self.blocks)
 
     def skill_over(self, reference: "Estimate") -> "Estimate":
-        return Estimate(1 - _ratio(self.samples, reference.samples), self.blocks)
+        return Estimate(1 - ratio(self.samples, reference.samples), self.blocks)
 
     def margin(self) -> Array:
         """Half the interval's width; NaN with fewer than two blocks."""
@@ -53,8 +53,8 @@ class Estimate:
 
     def _error(self) -> Array:
         deviations = self.samples[1:] - self.value
-        variance = _ratio(np.nansum(deviations**2, 0), np.isfinite(deviations).sum(0))
-        return np.sqrt(variance * _ratio(self.blocks, self.blocks - 1))
+        variance = ratio(np.nansum(deviations**2, 0), np.isfinite(deviations).sum(0))
+        return np.sqrt(variance * ratio(self.blocks, self.blocks - 1))
 
 
 class Bootstrap:
@@ -65,8 +65,8 @@ class Bootstrap:
     def mean(self, sums: Array, counts: Array) -> Estimate:
         """Both are (block, ...)."""
         resampled = (np.tensordot(self._weights, each, 1) for each in (sums, counts))
-        return Estimate(_ratio(*resampled), np.count_nonzero(counts, axis=0))
+        return Estimate(ratio(*resampled), np.count_nonzero(counts, axis=0))
 
 
-def _ratio(above: Array, below: Array) -> Array:
+def ratio(above: Array, below: Array) -> Array:
     return above / np.where(below > 0, below, np.nan)

@@ -11,7 +11,6 @@ import numpy as np
 
 from raincast.config import Config
 from raincast.errors import InputError
-from raincast.fitting.covariates import require_forecastable
 from raincast.fitting.issuing import forecaster
 from raincast.fitting.training import prepare, train
 from raincast.forecasting.forecaster import Forecaster
@@ -23,7 +22,7 @@ from raincast.verification.schedule import Window
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FitSummary:
     """What is remembered of a fit. The draws stay on disk until they are needed."""
 
     end: np.datetime64
@@ -41,16 +40,16 @@ class Fits:
     def folder(self) -> Path:
         return self.config.output / "fits"
 
-    def make_all(self, windows: Sequence[Window]) -> dict[str, list[Outcome]]:
+    def make_all(self, windows: Sequence[Window]) -> dict[str, list[FitSummary]]:
         """Fit enough models and windows at once to keep every worker busy with their chains."""
         names = self.config.models()
         for name in names:
             self._look_ahead(name, windows[0])
         if self.executor.workers == 1:
-            return {name: [self._outcome(name, window) for window in windows] for name in names}
+            return {name: [self._summary(name, window) for window in windows] for name in names}
         threads = ThreadPoolExecutor(1 + -(-self.executor.workers // self.config.sampler.chains))
         try:
-            futures = {name: [threads.submit(self._outcome, name, window) for window in windows] for name in names}
+            futures = {name: [threads.submit(self._summary, name, window) for window in windows] for name in names}
             for future in as_completed(future for name in names for future in futures[name]):
                 future.result()  # the first failure ends the experiment
             return {name: [future.result() for future in futures[name]] for name in names}
@@ -63,19 +62,20 @@ class Fits:
     def _look_ahead(self, name: str, window: Window) -> None:
         """Refuse a faulty model before any is fitted, and take over the work of `raincast fit` if it is the same."""
         job = prepare(self._config(name), self.inputs, window.start, window.end, workers=1)
-        require_forecastable(job.regressors.terms, job.training.places)
+        job.require_forecastable()
         fitted = self.config.output / "posterior.nc"
         with suppress(InputError):
             if read_posterior(fitted).fingerprint == job.fingerprint:
                 with replacing(self._store(name, window)) as temporary:
                     shutil.copyfile(fitted, temporary)
 
-    def _outcome(self, name: str, window: Window) -> Outcome:
+    def _summary(self, name: str, window: Window) -> FitSummary:
         posterior = self._posterior(name, window)
-        return Outcome(window.end, posterior.converged, posterior.fingerprint)
+        return FitSummary(window.end, posterior.converged, posterior.fingerprint)
 
     def _posterior(self, name: str, window: Window) -> Posterior:
-        config, store = self._config(name), self._store(name, window)
+        config = self._config(name)
+        store = self._store(name, window)
         return train(config, config.model, self.inputs, window.start, window.end, self.executor, store=store)
 
     def _config(self, name: str) -> Config:

@@ -28,7 +28,8 @@ def plan(config: Config, observations: Observations) -> list[Window]:
     reported = observations.times[observations.reported]
     if not len(reported):
         raise InputError("data.observations: no gauge has a usable value. `raincast check` says how they were read.")
-    first, last = reported[0] - step, reported[-1]
+    first = reported[0] - step
+    last = reported[-1]
     train_start, train_end, start, end = _periods(config, first, last, step)
     every = np.timedelta64(config.evaluate.every or config.data.step, "s")
     horizon = config.forecast.steps * step
@@ -58,7 +59,8 @@ def _periods(
     def given(time: datetime | None, default: np.datetime64) -> np.datetime64:
         return default if time is None else on_step(time, step, config.data.offset)
 
-    train_start, end = given(config.train.start, first), given(config.evaluate.end, last)
+    train_start = given(config.train.start, first)
+    end = given(config.evaluate.end, last)
     until = min(end, last)
     last_quarter = until - (until - max(train_start, first)) // step // 4 * step
     start = given(config.evaluate.start, given(config.train.end, last_quarter))
@@ -68,6 +70,8 @@ def _periods(
             f"evaluate.start is {iso(start)}, before train.end, {iso(train_end)}. A forecast may not be scored on, or "
             "issued before, steps that its model was trained on. Set evaluate.start to train.end or later."
         )
+    if config.train.last:
+        train_start = on_step(train_end - np.timedelta64(config.train.last, "s"), step, config.data.offset)
     if train_end <= max(train_start, first):
         raise InputError(
             f"evaluate: nothing is left to train on between {iso(max(train_start, first))} and {iso(train_end)}. "

@@ -1,13 +1,15 @@
 """Scores as sums, which add up over forecasts. Nothing here grows with the length of the test period."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from raincast.forecasting.products import reaches
+from raincast.config import Config
+from raincast.forecasting.products import ascending, reaches
 from raincast.records import Array, Ensemble
 from raincast.verification import scores
-from raincast.verification.cases import with_total
+from raincast.verification.cases import targets
 
 BINS = 10  # of rank histograms and reliability diagrams
 
@@ -25,49 +27,75 @@ variogram                             (3,): pairs, score, and score of the same 
 
 @dataclass(frozen=True)
 class Scorer:
-    gauges: int
+    weights: Array  # (area, gauge)
     thresholds: tuple[float, ...]  # mm
     pairs: Array  # (pair, 2) for the variogram score
     seed: int
 
-    def marginals(self, members: Array, outcomes: Array) -> Tally:
-        """Score each target alone. members: (step + 1, place, member), mm, sorted. outcomes: (step + 1, place)."""
-        scored = np.isfinite(outcomes)
-        crps = np.where(scored, scores.crps(members, outcomes), 0)
-        shape = (len(self.thresholds), *outcomes.shape)
-        chances = np.reshape([scores.chance(members, amount) for amount in self.thresholds], shape)
-        events = np.reshape([reaches(outcomes, amount) for amount in self.thresholds], shape)
-        tails = np.reshape([scores.tail_crps(members, outcomes, amount) for amount in self.thresholds], shape)
-        each = {"n": scored, "crps": crps, "mae": np.abs(scores.median(members) - outcomes)}
-        tally = self._by_scope(each | {"brier": (chances - events) ** 2, "twcrps": tails}, scored)
-        at_gauges = np.s_[..., :-1, : self.gauges]
-        tally["station"] = np.stack([scored[at_gauges].sum(0), crps[at_gauges].sum(0)])
-        kept = scored[at_gauges]
-        tally["reliability"] = _reliability(chances[at_gauges][:, kept], events[at_gauges][:, kept])
-        return tally
+    @classmethod
+    def of(cls, config: Config, xy: Array, weights: Array) -> Self:
+        pairs = scores.neighbouring_pairs(xy, config.forecast.steps)
+        return cls(weights, ascending(config.forecast.thresholds), pairs, config.sampler.seed)
 
-    def ensemble(self, ensemble: Ensemble, outcomes: Array) -> Tally:
+    @property
+    def gauges(self) -> int:
+        return int(self.weights.shape[1])
+
+    def marginals(self, members: Array, outcomes: Array, *, fair: bool) -> Tally:
+        """Score each target alone. members: (step + 1, place, member), mm. outcomes: (step + 1, place).
+
+        `fair` chooses the estimator of the CRPS: set it for members that are independent random draws.
+        """
+        scored = np.isfinite(outcomes)
+        return self._marginals(np.sort(members[scored]), outcomes[scored], scored, fair)
+
+    def ensemble(self, ensemble: Ensemble, outcomes: Array, *, fair: bool) -> Tally:
         """Also judge the members' ranks, and the members as scenarios."""
         rng = np.random.default_rng([self.seed, int(ensemble.issue_time.astype("datetime64[s]").astype(int)) % 2**64])
-        rain = np.ascontiguousarray(np.moveaxis(ensemble.rain[..., : self.gauges], 0, -1))
-        members = with_total(np.concatenate([rain, np.moveaxis(ensemble.areal, 0, -1)], 1))
-        members.sort(-1)
-        ranks = scores.randomised_rank(members, outcomes, rng)
-        each = {"rank": _bin(ranks) == np.arange(BINS)[:, None, None], "above_q90": ranks > 0.9}
-        tally = self._by_scope(each | {"above_q99": ranks > 0.99}, np.isfinite(outcomes))
-        tally["variogram"] = self._variogram(rain.reshape(-1, rain.shape[-1]), outcomes[:-1, : self.gauges], rng)
-        return tally | self.marginals(members, outcomes)
+        rain = ensemble.rain[..., : self.gauges]
+        scored = np.isfinite(outcomes)
+        members = targets(rain, self.weights, outcomes)[scored]
+        members.sort()
+        ranks = scores.randomised_rank(members, outcomes[scored], rng)
+        each = {"rank": _bin(ranks) == np.arange(BINS)[:, None], "above_q90": ranks > 0.9, "above_q99": ranks > 0.99}
+        tally = self._by_scope(each, scored) | {"variogram": self._variogram(rain, outcomes)}
+        return tally | self._marginals(members, outcomes[scored], scored, fair)
 
-    def _variogram(self, scenarios: Array, outcomes: Array, rng: np.random.Generator) -> Array:
-        observed = outcomes.ravel()
+    def _marginals(self, members: Array, outcomes: Array, scored: Array, fair: bool) -> Tally:
+        """members (case, member), sorted, and outcomes (case,) are those of the targets that are `scored`."""
+        shape = (len(self.thresholds), len(outcomes))
+        chances = np.reshape([scores.chance(members, amount) for amount in self.thresholds], shape)
+        events = np.reshape([reaches(outcomes, amount) for amount in self.thresholds], shape)
+        tails = [scores.tail_crps(members, outcomes, amount, fair=fair) for amount in self.thresholds]
+        each = {
+            "n": np.ones(len(outcomes)),
+            "crps": scores.crps(members, outcomes, fair=fair),
+            "mae": np.abs(scores.median(members) - outcomes),
+            "brier": (chances - events) ** 2,
+            "twcrps": np.reshape(tails, shape),
+        }
+        step, place = np.nonzero(scored)
+        at_gauge = (step < len(scored) - 1) & (place < self.gauges)
+        by_gauge = [np.bincount(place[at_gauge], each[name][at_gauge], self.gauges) for name in ("n", "crps")]
+        reliability = _reliability(chances[:, at_gauge], events[:, at_gauge])
+        return self._by_scope(each, scored) | {"station": np.stack(by_gauge), "reliability": reliability}
+
+    def _variogram(self, rain: Array, outcomes: Array) -> Array:
+        scenarios = np.ascontiguousarray(rain.reshape(len(rain), -1).T)
+        observed = outcomes[:-1, : self.gauges].ravel()
         pairs = self.pairs[np.isfinite(observed[self.pairs]).all(1)]
-        versions = scenarios, rng.permuted(scenarios, axis=1)
-        return np.array([len(pairs), *(scores.variogram(version, observed, pairs).sum() for version in versions)])
+        sums = [scores.variogram(scenarios, observed, pairs, shuffled=shuffled).sum() for shuffled in (False, True)]
+        return np.array([len(pairs), *sums])
 
     def _by_scope(self, values: dict[str, Array], scored: Array) -> Tally:
-        """Sum (..., step + 1, place) over the gauges, leaving out what is not scored."""
+        """From (..., case) to sums (..., step + 1, scope)."""
         starts = np.r_[0, self.gauges : scored.shape[1]]
-        return {name: np.add.reduceat(np.where(scored, each, 0.0), starts, -1) for name, each in values.items()}
+        sums = {}
+        for name, cases in values.items():
+            table = np.zeros(cases.shape[:-1] + scored.shape)
+            table[..., scored] = cases
+            sums[name] = np.add.reduceat(table, starts, -1)
+        return sums
 
 
 def _bin(share: Array) -> Array:

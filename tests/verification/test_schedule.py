@@ -29,6 +29,16 @@ def test_windows_slide_and_keep_their_length():
     ]
 
 
+def test_train_last_sets_the_length_of_every_window():
+    evaluate = {"start": "2020-01-21", "end": "2020-02-09", "every": "5d", "refit": "10d"}
+    assert [window[:2] for window in planned(train={"last": "25d"}, evaluate=evaluate)] == [
+        ("01-01T00", "01-21T00"),  # the record is still too short
+        ("01-06T00", "01-31T00"),
+    ]
+    assert planned(train={"last": "10d"})[0][:2] == ("01-21T00", "01-31T00")
+    assert planned(train={"last": "10d", "end": "2020-01-15"}, evaluate=evaluate)[0][:2] == ("01-05T00", "01-15T00")
+
+
 def test_issuing_stops_with_the_observations(caplog):
     assert planned(evaluate={"start": "2020-02-09", "end": "2030-01-01"})[0][3:] == ("02-10T00", 9)
     assert "before evaluate.end" in caplog.text

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scoringrules
+from scipy import stats
 
 from raincast.verification import scores
 from tests.ensembles import showers
@@ -14,16 +15,52 @@ def test_crps_by_hand():
     assert scores.crps(np.array([3.0]), np.array(1.0)) == 2
 
 
-def test_crps_and_its_tail_match_scoringrules():
-    expected = scoringrules.crps_ensemble(OUTCOMES, MEMBERS, estimator="nrg", backend="numpy")
-    np.testing.assert_allclose(scores.crps(MEMBERS, OUTCOMES), expected, atol=1e-12)
-    expected = scoringrules.twcrps_ensemble(OUTCOMES, MEMBERS, a=1.0, estimator="nrg", backend="numpy")
-    np.testing.assert_allclose(scores.tail_crps(MEMBERS, OUTCOMES, 1.0), expected, atol=1e-12)
+@pytest.mark.parametrize(("fair", "estimator"), [(False, "nrg"), (True, "fair")])
+def test_crps_and_its_tail_match_scoringrules(fair, estimator):
+    expected = scoringrules.crps_ensemble(OUTCOMES, MEMBERS, estimator=estimator, backend="numpy")
+    np.testing.assert_allclose(scores.crps(MEMBERS, OUTCOMES, fair=fair), expected, atol=1e-12)
+    expected = scoringrules.twcrps_ensemble(OUTCOMES, MEMBERS, a=1.0, estimator=estimator, backend="numpy")
+    np.testing.assert_allclose(scores.tail_crps(MEMBERS, OUTCOMES, 1.0, fair=fair), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("count", [9, 50])
+def test_each_estimator_finds_the_true_crps_from_its_own_kind_of_members(count):
+    """For the unit exponential distribution the CRPS is y + 2 exp(-y) - 3/2, with mean 1/2."""
+    rng = np.random.default_rng(0)
+    outcomes = rng.exponential(size=1_000_000 // count)
+    exact = np.mean(outcomes + 2 * np.exp(-outcomes) - 1.5)
+
+    def excess(levels, fair):
+        """In units of the true score over the number of members."""
+        members = stats.expon.ppf(np.sort(levels))
+        return (scores.crps(members, outcomes, fair=fair).mean() - exact) * count / 0.5
+
+    random = rng.random((len(outcomes), count))
+    stratified = (np.arange(count) + random) / count
+    assert excess(random, fair=True) == pytest.approx(0, abs=0.15)
+    assert 0 < excess(stratified, fair=False) < 1.5 / np.sqrt(count)
+    # Either estimator alone would favour the stratified members.
+    assert excess(random, fair=False) == pytest.approx(1, abs=0.15)
+    assert excess(stratified, fair=True) < -0.7
+
+
+def test_missing_members_are_scored_like_a_smaller_ensemble():
+    counts = np.arange(60) % 26
+    ragged = np.where(np.arange(25) < counts[:, None], MEMBERS, np.nan)
+    for score in (
+        lambda members, outcomes: scores.crps(members, outcomes, fair=True),
+        lambda members, outcomes: scores.tail_crps(members, outcomes, 0.2),
+        lambda members, outcomes: scores.quantile(members, 0.3),
+        lambda members, outcomes: scores.chance(members, 0.1),
+    ):
+        expected = [score(MEMBERS[i, :count], OUTCOMES[i]) if count else np.nan for i, count in enumerate(counts)]
+        np.testing.assert_allclose(score(ragged, OUTCOMES), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("count", [1, 2, 25])
 def test_median_matches_numpy(count):
     np.testing.assert_allclose(scores.median(MEMBERS[:, -count:]), np.median(MEMBERS[:, -count:], -1))
+    np.testing.assert_allclose(scores.quantile(MEMBERS[:, -count:], 0.9), np.quantile(MEMBERS[:, -count:], 0.9, -1))
 
 
 def test_variogram_matches_scoringrules():

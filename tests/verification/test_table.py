@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import scoringrules
 
-from raincast.verification.cases import with_total
-from raincast.verification.scores import neighbouring_pairs
+from raincast.storage.hindcasts import HindcastAxes
+from raincast.verification.cases import targets
 from raincast.verification.table import score_table
 from raincast.verification.tally import Scorer, add
 from tests import ensembles
@@ -20,14 +20,21 @@ OBSERVED[::5, 1, 2] = np.nan
 
 def table(thresholds=(0.1, 2.0)):
     template = ensembles.ensemble(IDS, sites=(), areas=("domain",))
-    scorer = Scorer(len(IDS), thresholds, neighbouring_pairs(template.stations.xy, STEPS), seed=1)
-    tallies = {"ours": {}, "climatology": {}}
+    config = ensembles.config(forecast={"steps": STEPS, "thresholds": thresholds})
+    axes = HindcastAxes(config, ensembles.ISSUE + np.arange(ISSUES), template.stations, template.sites, ("domain",))
+    scorer = Scorer.of(config, template.stations.xy, np.full((1, 4), 0.25))
+    tallies = {"ours": {}, "climatology": {}, "nwp": {}}
     for i, (rain, observed) in enumerate(zip(RAIN, OBSERVED, strict=True)):
-        outcomes = with_total(np.concatenate([observed, observed.mean(-1, keepdims=True)], -1))
-        changes = {"issue_time": ensembles.ISSUE + i, "rain": rain, "areal": rain.mean(-1, keepdims=True)}
-        add(tallies["ours"], scorer.ensemble(replace(template, **changes), outcomes), i // 10, 12)
-        add(tallies["climatology"], scorer.marginals(np.full((*outcomes.shape, 1), 2.0), outcomes), i // 10, 12)
-    scores = score_table(tallies, ["domain"], IDS, thresholds, np.random.default_rng(0))
+        outcomes = targets(observed[None], scorer.weights)[..., 0]
+        ensemble = replace(template, issue_time=axes.issue_times[i], rain=rain)  # whose own areal means are of no use
+        sums = {
+            "ours": scorer.ensemble(ensemble, outcomes, fair=False),
+            "climatology": scorer.marginals(np.full((*outcomes.shape, 1), 2.0), outcomes, fair=False),
+            "nwp": scorer.marginals(targets(3 * rain[:5], scorer.weights, outcomes), outcomes, fair=True),
+        }
+        for model, tally in sums.items():
+            add(tallies[model], tally, i // 10, 12)
+    scores = score_table(tallies, axes, np.arange(ISSUES) // 10)
     return scores.set_index(["model", "scope", "step", "metric"]).sort_index()
 
 
@@ -53,7 +60,7 @@ def test_scores_match_scoringrules(scores):
             known
         ],
         ("stations", "all", "total_crps"): crps(OBSERVED.sum(1), RAIN.sum(2)),
-        ("domain", "2", "crps"): crps(OBSERVED.mean(-1), RAIN.mean(-1))[:, 1],
+        ("domain", "2", "crps"): crps(np.nanmean(OBSERVED, -1), np.nanmean(RAIN + 0 * OBSERVED[:, None], -1))[:, 1],
     }
     for key, values in expected.items():
         row = scores.loc["ours", *key]
@@ -68,6 +75,9 @@ def test_skill_and_paired_tests(scores):
     assert value["station_skill:c"] == pytest.approx(1 - np.nansum(ours[..., 2]) / np.nansum(reference[..., 2]))
     assert value["crps_difference:climatology"] == pytest.approx(np.nanmean(ours - reference))
     assert value["crps_p_value:climatology"] < 0.001
+    raw = scoringrules.crps_ensemble(OBSERVED, 3.0 * RAIN[:, :5], m_axis=1, estimator="fair", backend="numpy")
+    assert value["crps_gain"] == pytest.approx(1 - np.nansum(ours) / np.nansum(raw))
+    assert value["period_crps:2017-10-16T12:00:10Z"] == pytest.approx(np.nanmean(ours[10:20]))
 
 
 def test_members_drawn_like_the_outcomes_are_calibrated_and_beat_themselves_shuffled(scores):

@@ -50,14 +50,19 @@ def no_page(monkeypatch):
     monkeypatch.setattr("raincast.reports.evaluation_page.write_evaluation_page", lambda *arguments: ())
 
 
-def test_the_scores_are_those_of_the_saved_members_against_the_gauges(done, small_config):
-    rain = members(done)
+@pytest.mark.parametrize(("model", "estimator"), [("a", "nrg"), ("b", "fair")])
+def test_the_scores_are_those_of_the_saved_members_against_the_gauges(done, small_config, model, estimator):
+    rain = members(done, model)
     gauges = pd.read_csv(small_config.with_name("observations.csv"), dtype={"station": str})
     gauges["time"] = pd.to_datetime(gauges.time).dt.tz_localize(None)
     observed = gauges.set_index(["time", "station"]).precipitation.to_xarray().sel(time=rain.time, station=rain.station)
-    expected = scoringrules.crps_ensemble(observed.values, rain.values.astype(float), m_axis=0, backend="numpy")
+    expected = scoringrules.crps_ensemble(
+        observed.values, rain.values.astype(float), m_axis=0, estimator=estimator, backend="numpy"
+    )
     scores = pd.read_csv(done / "scores.csv").query("metric == 'crps' and scope == 'stations'")
-    np.testing.assert_allclose(scores.query("model == 'a'").value, [*expected.mean((0, 2)), expected.mean()], rtol=1e-6)
+    np.testing.assert_allclose(
+        scores.value[scores.model == model], [*expected.mean((0, 2)), expected.mean()], rtol=1e-6
+    )
     counts = scores.query("step == 'all'").set_index("model").n.to_dict()
     assert counts == dict.fromkeys(["a", "b", "climatology", "persistence", "nwp"], 19 * 4 * 6)
 
@@ -100,11 +105,11 @@ def test_an_interrupted_experiment_keeps_its_fits_and_finished_models(
     shutil.copytree(done / "fits", tmp_path / "fits")
     score_model, started = hindcasting.Experiment.score_model, []
 
-    def interrupted_at_the_second(experiment, name, *arguments):
+    def interrupted_at_the_second(experiment, name, *arguments, **options):
         started.append(name)
         if len(started) == 2:
             raise KeyboardInterrupt
-        return score_model(experiment, name, *arguments)
+        return score_model(experiment, name, *arguments, **options)
 
     monkeypatch.setattr(hindcasting.Experiment, "score_model", interrupted_at_the_second)
     with pytest.raises(KeyboardInterrupt):
