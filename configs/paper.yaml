@@ -3,7 +3,7 @@
 data:
   stations: ../sample_data/stations.csv
   observations: ../sample_data/observations.csv
-  nwp: ../sample_data/nwp.csv.gz
+  nwp: {path: ../sample_data/nwp.csv.gz, delay: 0h}
 train: {end: 2009-03-01}
 model:
   preset: convar

@@ -2,7 +2,7 @@
 data:
   stations: stations.csv          # station, x, y (km), altitude, area
   observations: observations.csv  # time, station, precipitation (mm)
-  nwp: nwp.csv.gz                 # optional: a weather model's daily runs
+  nwp: {path: nwp.csv.gz, delay: 0h}  # optional: daily runs of a weather model, known at once
   areas: catchments.geojson       # optional: polygons for areal means
 train:
   end: 2009-03-01                 # 720 steps; `raincast evaluate` scores the 248 after them

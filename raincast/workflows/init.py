@@ -6,11 +6,13 @@ import os
 import re
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from raincast.config import load_config
+from raincast.config.data import Source
 from raincast.config.fields import spell_duration
 from raincast.errors import InputError, RaincastError
 from raincast.runtime.files import replacing
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 PACKAGE = Path(__file__).parents[1]
 SAMPLES = (PACKAGE / "sample_data", PACKAGE.parent / "sample_data")  # in a wheel, and in a checkout
+FETCH = "fetch: {provider: open-meteo, model: ecmwf_ifs, runs: [0, 12], folder: nwp}"
 TEMPLATE = """\
 # Paths are relative to this file. `raincast check` on it says how the data are read.
 data:
@@ -28,7 +31,8 @@ data:
   # time (UTC, the end of each reading), station, precipitation (mm) and any other weather. Where a file
   # leaves something unsaid, write {{path: FILE, timezone: Europe/Zurich, units: {{precipitation: in}}}}.
   {observations}
-  # A weather model's forecasts: run, time, station and weather, or a NetCDF grid.
+  # Weather-model runs that you have yourself: tables, NetCDF or GRIB. Say how long after its nominal
+  # time a run reaches you, as in {{path: FILE, delay: 6h}}.
   {nwp}
   # Polygons for areal means.
   {areas}
@@ -36,8 +40,11 @@ data:
   # exclude: [A1, B2]
   step: {step}
 
-# The period to learn from. Default: all the data; about 90 days is enough to begin with.
-# train: {{start: 2024-03-01, end: 2024-05-30}}
+# `raincast fetch` downloads this weather model's runs from Open-Meteo. It is free for non-commercial use.
+{fetch}
+
+# The period to learn from. Default: all the data, since years of it beat months. To shorten a fit:
+# train: {{last: 3y}}
 
 forecast:
   steps: 8
@@ -104,13 +111,16 @@ def _require_room(targets: Sequence[Path], force: bool) -> None:
 
 
 def _find(folder: Path, stations: list[Path], observations: list[Path], nwp: list[Path]) -> "Survey":
+    from raincast.inputs.download.ledger import LEDGER
     from raincast.inputs.survey import lists_places, survey
 
     found = survey(folder, [*stations, *observations, *nwp])
-    found.observations, found.nwp = observations or found.observations, nwp or found.nwp
+    found.observations = observations or found.observations
+    found.nwp = nwp or [path for path in found.nwp if not (path.parent / LEDGER).exists()]  # not those of `fetch`
     found.stations = stations or found.stations
     if not found.stations:
-        found.stations, found.sites = found.sites or [path for path in found.observations if lists_places(path)], []
+        found.stations = found.sites or [path for path in found.observations if lists_places(path)]
+        found.sites = []
     return found
 
 
@@ -128,10 +138,21 @@ def _starter(found: "Survey", folder: Path) -> str:
         stations=stations,
         observations=line("observations", found.observations, "observations.csv", ""),
         nwp=line("nwp", found.nwp, "nwp.csv"),
+        fetch=FETCH if _can_fetch(found) else f"# {FETCH}",
         areas=line("areas", found.areas[:1], "catchments.geojson"),
         sites=line("sites", found.sites, "villages.csv"),
         step=spell_duration(step),
     )
+
+
+def _can_fetch(found: "Survey") -> bool:
+    """Unless the user has runs already, or gauges that are not placed on the globe."""
+    from raincast.inputs.places import read_places
+
+    with suppress(InputError):
+        if found.stations and read_places([Source(path=path) for path in found.stations]).lonlat is None:
+            return False
+    return not found.nwp
 
 
 def _spelled(paths: list[Path], folder: Path) -> str:
@@ -166,4 +187,5 @@ def _verdict(config: Path, found: "Survey") -> str:
     read = f"Read {len(result.gauges):,} gauges and {result.steps:,} steps."
     if not found.stations:
         return f"{read} Their coordinates are still needed: name a list with station,lon,lat as data.stations."
-    return f"{read} Next: raincast check {config}"
+    later = "fetch, fit and forecast" if _can_fetch(found) else "fit and forecast"
+    return f"{read} Next: raincast check {config}, and then {later}."

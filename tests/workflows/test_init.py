@@ -44,6 +44,18 @@ def test_files_may_lie_elsewhere_under_any_name(tmp_path):
     assert len(check(load_config(result.files[0])).gauges) == 7
 
 
+def test_fetch_is_offered_only_for_gauges_on_the_globe_and_without_runs_of_their_own(tmp_path):
+    written(tmp_path, table([row for i in range(1, 8) for row in hourly([1] * 3, f"0{i}")]), "rain.csv")
+    written(tmp_path, STATIONS, "list.csv")
+    assert load_config(init(tmp_path).files[0]).fetch.model == "ecmwf_ifs"
+    run = written(tmp_path, table([(0, f"{at(6)}Z", "01", 1)], "run,time,station,rain"), "nwp/run.csv")
+    assert load_config(init(tmp_path, force=True).files[0]).fetch is None
+    run.with_name(".fetch.json").touch()  # The runs are those that `fetch` downloaded.
+    assert load_config(init(tmp_path, force=True).files[0]).fetch
+    written(tmp_path, STATIONS.replace("lat;lon", "x;y"), "list.csv")
+    assert load_config(init(tmp_path, force=True).files[0]).fetch is None
+
+
 def test_what_is_left_to_do_is_said(tmp_path):
     assert "No observations" in init(tmp_path).notes[-1]
     assert load_config(tmp_path / "config.yaml").data.stations[0].path.name == "stations.csv"
