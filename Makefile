@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 DEMO = runs/demo
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test lint docs bench validate reproduce fuzz replay
+.PHONY: demo test test-lowest lint docs bench validate reproduce fuzz replay
 
 demo: $(VENV)/.raincast-base
 	"$(BIN)/raincast" init $(DEMO) --sample --force --quiet
@@ -15,6 +15,18 @@ demo: $(VENV)/.raincast-base
 
 test: $(VENV)/.raincast-test $(VENV)/.verif
 	"$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+# The quick tests, in an environment of their own with each dependency at its lower bound.
+LOWEST = $(VENV)/lowest
+QUICK = tests/cli tests/config tests/geometry tests/inputs tests/margins tests/runtime tests/storage \
+	tests/workflows/test_fetch.py tests/workflows/test_forecast.py tests/operation/test_cluster.py
+
+test-lowest: $(LOWEST)/bounds.txt
+	PIP_CONSTRAINT="$<" $(MAKE) test VENV="$(LOWEST)" ARGS="$(QUICK) $(ARGS)"
+
+$(LOWEST)/bounds.txt: pyproject.toml
+	@mkdir -p "$(@D)"
+	grep -o '"[A-Za-z][][A-Za-z0-9-]*>=[0-9.]*' $< | sed 's/"//; s/\[.*\]//; s/>=/==/' > "$@"
 
 lint: $(VENV)/.raincast-lint
 	"$(BIN)/ruff" check .
