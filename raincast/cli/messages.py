@@ -42,7 +42,9 @@ class _Messages(logging.Handler):
 @contextmanager
 def messages_on_stderr(warnings: list[str], *, quiet: bool) -> Iterator[None]:
     """Print what the block logs, adding its warnings to the list, and draw its progress on a terminal."""
-    handler, root, ours = _Messages(warnings, quiet), logging.getLogger(), logging.getLogger("raincast")
+    handler = _Messages(warnings, quiet)
+    root = logging.getLogger()
+    ours = logging.getLogger("raincast")
     with ExitStack() as stack:
         stack.callback(ours.setLevel, ours.level)
         stack.callback(root.removeHandler, handler)

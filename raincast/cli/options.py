@@ -67,7 +67,8 @@ def with_common_options(command: Callable[..., Outcome]) -> Callable[..., int]:
     def run(**values: Any) -> int:
         return carry_out(command.__name__, lambda: work(values), quiet=values["quiet"], as_json=values["as_json"])
 
-    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__name__ = command.__name__
+    run.__doc__ = command.__doc__
     run.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
     run.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
         [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters.values()]

@@ -76,7 +76,6 @@ class _Cluster:
     def explaining(self) -> Iterator[None]:
         """Put Dask's failures in the user's terms."""
         from distributed import KilledWorker
-        from distributed.client import ClosedClientError
 
         try:
             yield
@@ -85,7 +84,9 @@ class _Cluster:
         except KilledWorker as error:
             cure = self.mismatch or "Give them more memory."
             raise RaincastError(f"a task killed several Dask workers in turn. {cure}") from error
-        except (CancelledError, ClosedClientError, OSError) as error:
+        except Exception as error:
+            if self.client.status == "running" and not isinstance(error, CancelledError | OSError):
+                raise  # the task's own
             cure = self.mismatch or "Finished work is kept; run again."
             raise RaincastError(f"the Dask cluster was lost ({error}). {cure}") from error
 

@@ -44,23 +44,6 @@ class Executor:
             for future in pending:
                 future.cancel()
 
-    def relay(
-        self, function: Callable[[Item], Result], items: Iterable[Item], follow: Callable[[Item, Result], Item | None]
-    ) -> Iterator[Result]:
-        """As `map`, but `follow` may add an item for each result. It starts at once, so no round waits for the last."""
-        pending = deque((item, self.submit and self.submit(function, item)) for item in items)
-        try:
-            while pending:
-                item, future = pending.popleft()
-                result = future.result() if future else function(item)
-                if (following := follow(item, result)) is not None:
-                    pending.append((following, self.submit and self.submit(function, following)))
-                yield result
-        finally:
-            for _, future in pending:
-                if future:
-                    future.cancel()
-
 
 @contextmanager
 def open_executor(

@@ -5,7 +5,7 @@ import logging
 import math
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -60,7 +60,7 @@ def fetch(config: Config, *, start: datetime | str | None = None, end: datetime 
         unchecked = now - RECENT if start is None else datetime.min
         absent = [run for run in runs if not _is_on_disk(settings.file(run), check=run > unchecked)]
         quota = Quota(dict(open_meteo.FREE_LIMITS) if open_meteo.is_free(settings) else {}, ledger.calls)
-        job = _Job(settings, places, schedule.hours_needed(config, settings), quota, now, [], [])
+        job = _Job(settings, places, schedule.hours_needed(config, settings), quota, now)
         try:
             job.download([run for run in absent if run not in gone])
         finally:
@@ -107,13 +107,15 @@ def _note_places(ledger: Ledger, places: Places, settings: Fetch) -> None:
 
 @dataclass
 class _Job:
+    """One call's downloads. What it has done stays known if it fails."""
+
     settings: Fetch
     places: Places
     hours: int
     quota: Quota
     now: datetime
-    files: list[Path]
-    unavailable: list[datetime]
+    files: list[Path] = field(default_factory=list)
+    unavailable: list[datetime] = field(default_factory=list)
 
     def download(self, runs: Sequence[datetime]) -> None:
         assert self.places.lonlat is not None
@@ -145,7 +147,8 @@ class _Job:
         if not runs:
             return
         total = math.ceil(runs * cost)
-        hourly, daily = open_meteo.FREE_LIMITS[HOUR], open_meteo.FREE_LIMITS[DAY]
+        hourly = open_meteo.FREE_LIMITS[HOUR]
+        daily = open_meteo.FREE_LIMITS[DAY]
         log.info(
             f"Runs to download: {runs:,}, at {len(self.places):,} places. That counts as {total:,} calls; "
             f"Open-Meteo's free quota is {hourly:,} an hour and {daily:,} a day."

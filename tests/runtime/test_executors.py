@@ -31,13 +31,6 @@ def test_a_started_task_runs_on_a_worker_if_there_is_one(executor):
     assert (finish() == os.getpid()) == (executor.workers == 1)
 
 
-def test_a_relay_hands_each_result_on_in_rounds(executor):
-    def halve(item, result):
-        return -(result // 2) if result > 1 else None
-
-    assert list(executor.relay(abs, [-8, -3, -20], halve)) == [8, 3, 20, 4, 1, 10, 2, 5, 1, 2, 1]
-
-
 def test_threads_share_an_executor(executor):
     with ThreadPoolExecutor(4) as threads:
         sums = threads.map(lambda n: sum(executor.map(abs, range(-n, 0))), range(30))

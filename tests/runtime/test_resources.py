@@ -7,7 +7,6 @@ from raincast.runtime import cgroups, memory
 from raincast.runtime.threads import available_cores
 from tests.processes import run
 
-
 V2 = {
     "self": "0::/slice/unit",
     "slice/memory.max": str(2**30),

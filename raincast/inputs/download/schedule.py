@@ -23,7 +23,7 @@ def runs_between(settings: Fetch, start: datetime, end: datetime) -> list[dateti
 
 
 def hours_needed(config: Config, settings: Fetch) -> int:
-    """Enough for a whole forecast from a run that is a day overdue for its successor, counting hour 0."""
+    """Enough for a whole forecast from a run that has been the newest for two days, counting hour 0."""
     oldest = settings.usual_delay + timedelta(days=2)
     hours = math.ceil((oldest + config.forecast.steps * config.data.step) / timedelta(hours=1))
     return min(max(hours, LEAST_HOURS) + 1, MOST_HOURS)
