@@ -25,8 +25,7 @@ class Quota:
     calls: list[tuple[float, float]] = field(default_factory=list)  # (Unix time, cost), oldest first
 
     def left(self, period: int) -> float:
-        since = time.time() - period
-        return self.limits.get(period, math.inf) - sum(cost for when, cost in self.calls if when > since)
+        return self.limits.get(period, math.inf) - sum(cost for _, cost in self._within(period))
 
     def require(self, cost: float) -> None:
         """Raise unless the hour and the day both have room for this much."""
@@ -38,5 +37,8 @@ class Quota:
         """Count a call that is about to be made, after waiting until the minute has room for it."""
         while cost > self.left(MINUTE):
             time.sleep(1)
+        self.calls = [*self._within(max(self.limits, default=MINUTE)), (time.time(), cost)]
+
+    def _within(self, period: int) -> list[tuple[float, float]]:
         now = time.time()
-        self.calls = [*(call for call in self.calls if now - DAY < call[0] <= now), (now, cost)]
+        return [(when, cost) for when, cost in self.calls if now - period < when <= now]
