@@ -1,23 +1,22 @@
 """`report.background`: the user's own lines for the maps, such as rivers or districts."""
 
-import json
 import logging
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
 
 from raincast.config.schema import Config
 from raincast.errors import InputError
+from raincast.geometry.projection import DEGREES
 from raincast.inputs.coordinates import could_be_degrees, locate
+from raincast.inputs.geojson import read_features
 from raincast.inputs.network import Network
 from raincast.inputs.readings import PlaceList
-from raincast.limits import MAX_GEOJSON_BYTES
 from raincast.records import Array
 
 log = logging.getLogger(__name__)
-
-GIS_SUFFIXES = (".shp", ".zip", ".gpkg")
 
 
 def load_background(config: Config, network: Network, tolerant: bool = False) -> list[Array]:
@@ -34,7 +33,7 @@ def load_background(config: Config, network: Network, tolerant: bool = False) ->
 
 def _lines(path: Path, default_crs: str | None, network: Network) -> list[Array]:
     origin = f"report.background: {path}"
-    shapes, crs = _read(path, origin)
+    shapes, crs = _shapes(read_features(path, "Line"), origin)
     parts = shapely.get_parts(shapely.get_parts(shapes))  # a collection may hold a MultiPolygon
     lines = np.r_[parts[shapely.get_dimensions(parts) == 1], shapely.get_rings(parts)]
     points, line = shapely.get_coordinates(lines, return_index=True)
@@ -43,33 +42,20 @@ def _lines(path: Path, default_crs: str | None, network: Network) -> list[Array]
     if network.projection is None and crs:
         raise InputError(f"{origin} is in {crs}, but the gauges' x,y are plain km. Set data.crs to their system.")
     if network.projection is not None and not crs:
-        crs = "OGC:CRS84" if could_be_degrees(points) else default_crs
+        crs = DEGREES if could_be_degrees(points) else default_crs
     names = ("a point",) * len(points)
     xy = locate(PlaceList(origin, names, names, lonlat=None, xy=points, columns={}), crs, network.projection).xy
-    if not shapely.multipoints(xy).envelope.intersects(network.cells.domain):
-        raise InputError(
-            f"{origin} lies outside the domain. Check its coordinates' order (longitude first) and system."
-        )
+    if not shapely.LineString(xy).envelope.intersects(network.cells.domain):
+        raise InputError(f"{origin} lies outside the domain. Check its system, and that longitude comes first.")
     return np.split(xy, np.flatnonzero(np.diff(line)) + 1)
 
 
-def _read(path: Path, origin: str) -> tuple[Array, str | None]:
-    """The file's shapes, and its coordinate system if it names one."""
+def _shapes(document: Any, origin: str) -> tuple[Array, str | None]:
+    """The shapes in a GeoJSON document, and its coordinate system if it names one."""
     try:
-        if path.stat().st_size > MAX_GEOJSON_BYTES:
-            raise InputError(f"{origin} is larger than {MAX_GEOJSON_BYTES >> 20} MiB. Simplify its lines.")
-        if path.suffix.lower() in GIS_SUFFIXES:
-            from pyogrio.raw import read
-
-            about, _, shapes, _ = read(path, columns=[])
-            return shapely.from_wkb(shapes), about["crs"]
-        document = json.loads(path.read_bytes())
         geometries = [feature.get("geometry", feature) for feature in document.get("features", [document])]
-        crs = (document.get("crs") or {}).get("properties", {}).get("name")
-        return np.array([shapely.geometry.shape(geometry) for geometry in geometries if geometry], object), crs
-    except ImportError:
-        raise InputError(f'{origin} is a GIS file. Install the extra: pip install ".[gis]"') from None
-    except OSError as error:
-        raise InputError(f"{origin} cannot be read: {error.strerror}. Check the path in the config.") from None
-    except (ValueError, TypeError, LookupError, AttributeError, RuntimeError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{origin} is no valid GeoJSON, shapefile or GeoPackage ({error}). Export it again.") from None
+        shapes = np.array([shapely.geometry.shape(geometry) for geometry in geometries if geometry], object)
+        crs = document.get("crs")
+        return shapes, crs["properties"]["name"] if isinstance(crs, dict) else crs
+    except (ValueError, TypeError, LookupError, AttributeError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"{origin} is not valid GeoJSON ({str(error).strip()}). Export it again.") from None

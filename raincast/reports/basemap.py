@@ -23,6 +23,7 @@ FLATTEST, TALLEST = 0.45, 1.2  # a frame's height over its width
 LETTER, LINE = 0.095, 0.24  # inches that a name takes, with room for a phone's relatively larger letters
 NAMES_PER_INCH = 2.6  # of the map's width, for areas and again for towns
 MOST_TOWNS = 2000  # that are tried
+OUTSIDE_HANDICAP = 20  # times a town's rank by size
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,12 @@ class Basemap:
         axes.spines[:].set(visible=True, color=SHORE, linewidth=0.5)
         if self.geography:
             axes.set_facecolor(LAND)
-            water = PathCollection(self._shore, facecolor=WATER, edgecolor=SHORE, linewidth=0.4)
-            water.set_zorder(1.5 if self.mask_water and self._on_land else 0.5)
-            axes.add_collection(water, autolim=False)
+            depth = 1.5 if self.mask_water and self._on_land else 0.5
+            axes.add_collection(PathCollection(self._shore, fc=WATER, ec="none", zorder=depth), autolim=False)
+            axes.add_collection(PathCollection(self._shore, fc="none", ec=SHORE, lw=0.4, zorder=1.5), autolim=False)
             borders = [shapely.get_coordinates(line) for line in shapely.get_parts(self.geography.borders)]
-            axes.add_collection(LineCollection(borders, color=BORDER, linewidth=0.7), autolim=False)
-        axes.add_collection(LineCollection(self.background, color=BACKGROUND, linewidth=0.6), autolim=False)
+            _draw_lines(axes, borders, BORDER)
+        _draw_lines(axes, self.background, BACKGROUND)
         outline_areas(axes, self.network.areas)
         self._scale_bar(axes)
 
@@ -74,7 +75,7 @@ class Basemap:
         areas = [(name, _top_of(shape)) for name, shape in self.network.areas.items() if name != "domain"]
         km_per_inch = (self.frame[2] - self.frame[0]) / inches
         free = shapely.box(*self.frame)
-        texts = []
+        texts: list[Text] = []
         for places, colour, marker in ((areas, AREA_COLOUR, ""), (self._towns if towns else [], INK, "s")):
             enough = len(texts) + NAMES_PER_INCH * inches
             for name, (x, y) in places:
@@ -99,13 +100,14 @@ class Basemap:
 
     @cached_property
     def _towns(self) -> list[tuple[str, Array]]:
-        """The largest of those within the domain, then of those around it. Without geography, the gauges stand in."""
+        """By size, with a preference for those within the domain. Without towns, the gauges stand in."""
         stations = self.network.stations
         if not self.geography or not self.geography.towns:
             return list(zip(stations.names, stations.xy, strict=True))
         towns = self.geography.towns[:MOST_TOWNS]
         inside = shapely.contains_xy(self.network.cells.domain, np.array([xy for _, xy in towns]))
-        return [towns[i] for i in np.argsort(~inside, kind="stable")]
+        ranks = np.arange(1, len(towns) + 1) * np.where(inside, 1, OUTSIDE_HANDICAP)
+        return [towns[i] for i in np.argsort(ranks, kind="stable")]
 
     def _scale_bar(self, axes: Axes) -> None:
         """A round length of at most a quarter of the width, in the lower right corner."""
@@ -115,6 +117,12 @@ class Basemap:
         ends = [0.96 - length / width, 0.96]
         axes.plot(ends, [0.03, 0.03], "|-", color=INK, linewidth=1, markersize=4, transform=axes.transAxes, zorder=5)
         label(axes, f"{length:,g} km", (np.mean(ends), 0.03), xycoords="axes fraction", fontsize=7)
+
+
+def _draw_lines(axes: Axes, lines: Sequence[Array], colour: str) -> None:
+    """With a pale rim, so that they show on dark cells too."""
+    axes.add_collection(LineCollection(lines, color="#ffffff80", linewidth=1.4), autolim=False)
+    axes.add_collection(LineCollection(lines, color=colour, linewidth=0.6), autolim=False)
 
 
 def _top_of(shape: Shape) -> Array:

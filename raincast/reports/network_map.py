@@ -41,7 +41,8 @@ def _figure(network: MappedNetwork, background: Sequence[Array]) -> Figure:
         (network.sites, "Forecast site", "^", "#f0e442"),
     ):
         if len(places):
-            axes.scatter(*places.xy.T, s=22 if few else 5, marker=marker, c=face, ec=INK, lw=0.6, label=kind, zorder=4)
+            x, y = places.xy.T
+            axes.scatter(x, y, s=22 if few else 5, marker=marker, c=face, ec=INK, lw=0.6, label=kind, zorder=4)
     axes.set_title(f"Gauges: {len(stations)}. Domain: {cells.domain.area:,.0f} km²", loc="left")
     if len(network.extra) or len(network.sites):
         figure.legend(loc="outside lower center", ncols=3, frameon=False)

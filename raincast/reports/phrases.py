@@ -15,4 +15,5 @@ def percent(share: float) -> str:
 def alert_sentence(alert: Alert, zone: tzinfo) -> str:
     event = f"at least {spell(alert.amount)} mm within {alert.hours:g} h"
     when = f", most likely {period(*alert.likeliest, zone)}" if alert.likeliest else ""
-    return f"{alert.name} for {alert.place}: {percent(alert.probability)} chance of {event}{when}."
+    place = "the whole domain" if alert.place == "domain" else alert.place
+    return f"{alert.name} for {place}: {percent(alert.probability)} chance of {event}{when}."

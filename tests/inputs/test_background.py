@@ -46,11 +46,11 @@ def test_a_file_may_name_its_own_system(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (None, "cannot be read"),
-        ("[1, 2", "no valid GeoJSON"),
-        ({"type": "LineString", "coordinates": [[8, 47]]}, "no valid GeoJSON"),
+        (None, "rivers.geojson"),
+        ("[1, 2", "not valid JSON"),
+        ({"type": "LineString", "coordinates": [[8, 47]]}, "not valid GeoJSON"),
         ({"type": "FeatureCollection", "features": []}, "no lines or polygons"),
-        ({"type": "LineString", "coordinates": [[47, 8], [47.5, 8.5]]}, "longitude first"),
+        ({"type": "LineString", "coordinates": [[47, 8], [47.5, 8.5]]}, "longitude comes first"),
         ({"type": "LineString", "coordinates": IN_SWISS_METRES.tolist()}, "data.crs"),
     ],
 )

@@ -96,7 +96,9 @@ def test_the_forecast_leads_with_the_chance_and_total_per_area(pages):
 def test_only_a_raised_alert_heads_the_page(pages):
     head, _, rest = words(pages["forecast"][0]).partition("Rain in the next")
     share = (ENSEMBLE.areal[..., 0] >= 0.1).any(1).mean()
-    assert head.startswith(f"Alert: {AWKWARD[2]} for domain: {share:.0%} chance of at least 0.1 mm within 3 h")
+    assert head.startswith(
+        f"Alert: {AWKWARD[2]} for the whole domain: {share:.0%} chance of at least 0.1 mm within 3 h"
+    )
     assert "900 mm" not in head and "<1% chance of at least 900 mm" in rest
 
 

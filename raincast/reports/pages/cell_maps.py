@@ -79,10 +79,11 @@ def cell_maps(
 
 def _mark(axes: Axes, xy: Array, colours: Array, marker: str, size: float) -> None:
     """Places in the colour of their value, so that one on a tiny island shows too. A crowd gets no rims."""
+    x, y = xy.T
     if len(xy) > FEW:
-        axes.scatter(*xy.T, s=size / 3, c=colours, marker=marker, linewidths=0, zorder=3)
+        axes.scatter(x, y, s=size / 3, c=colours, marker=marker, linewidths=0, zorder=3)
     elif len(xy):
-        axes.scatter(*xy.T, s=size, c=colours, marker=marker, edgecolors=INK, linewidths=0.5, zorder=3)
+        axes.scatter(x, y, s=size, c=colours, marker=marker, edgecolors=INK, linewidths=0.5, zorder=3)
 
 
 def _fill_smoothly(axes: Axes, raster: Raster, classes: Classes, domain: Shape) -> None:
