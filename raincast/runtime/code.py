@@ -37,7 +37,7 @@ def _ingredients(value: Any, package: str, seen: set[str]) -> Iterator[str]:
     if inspect.ismodule(value):
         if value.__name__.partition(".")[0] == package and value.__name__ not in seen:
             seen.add(value.__name__)
-            yield _text(Path(value.__file__)) if getattr(value, "__file__", None) else ""
+            yield _text(Path(getattr(value, "__file__", None) or ""))
             names = [name for name in vars(value) if not name.startswith("__")]
             yield from _ingredients(tuple(getattr(value, name) for name in names), package, seen)
     elif isinstance(value, tuple):

@@ -48,12 +48,13 @@ def jit(function: Any = None, /, **options: Any) -> Any:
     root = cache_folders.writable()
     if root is None or not Path(function.__code__.co_filename).is_file():
         return numba.njit(**options)(function)
-    settings = [numba.__version__, np.__version__, numba.config.BOUNDSCHECK, repr(numba.config.OPT), options]
+    switches: Any = numba.config
+    settings = [numba.__version__, np.__version__, switches.BOUNDSCHECK, repr(switches.OPT), options]
     folder = root / digest([module_digest(function.__module__), json.dumps(settings, default=_spelled)])
     _folders.add(folder)
     with ExitStack() as stack:  # The caller's own Numba code keeps its own cache.
-        stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
-        numba.config.CACHE_DIR = str(folder)
+        stack.callback(setattr, switches, "CACHE_DIR", switches.CACHE_DIR)
+        switches.CACHE_DIR = str(folder)
         return numba.njit(cache=True, **options)(function)
 
 

@@ -1,5 +1,6 @@
 """The places that cron, a container or a person runs raincast from."""
 
+import hashlib
 import json
 import os
 import pty
@@ -84,11 +85,23 @@ def install(tmp_path):
         folder.chmod(0o755)
 
 
+def lend_compiled_code(install, cache):
+    """Spare the install compiling it all again. Numba names a folder of its cache after the folder of the source."""
+    for package in ROOT.glob("raincast/**/__init__.py"):
+        sources = (package.parent, install / package.parent.relative_to(ROOT))
+        ours, theirs = (f"{source.name}_{hashlib.sha1(bytes(source)).hexdigest()}" for source in sources)
+        for folder in cache_folders.writable().glob(f"*/{ours}"):
+            shutil.copytree(folder, cache / folder.parent.name / theirs)
+            with suppress(FileNotFoundError):
+                shutil.copy(folder.with_name(cache_folders.CHECKSUMS), cache / folder.parent.name)
+
+
 def test_a_read_only_wheel_works_without_a_home_in_any_locale_and_zone(install, tmp_path):
-    work, private = tmp_path / "Zürich [1]", tmp_path / f"raincast-{os.getuid()}"
+    work = tmp_path / "Zürich [1]"
+    private = tmp_path / f"raincast-{os.getuid()}"
     work.mkdir()
-    shutil.copytree(cache_folders.writable(), private)  # saves compiling it all again
-    private.chmod(0o700)
+    private.mkdir(0o700)
+    lend_compiled_code(install, private)
     env = {"PYTHONPATH": str(install), "TMPDIR": str(tmp_path), "HOME": os.devnull, "LANG": "C", "TZ": "XYZ-12:45"}
     before = contents(install)
 
