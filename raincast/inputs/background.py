@@ -39,6 +39,8 @@ def _lines(path: Path, default_crs: str | None, network: Network) -> list[Array]
     points, line = shapely.get_coordinates(lines, return_index=True)
     if not len(points):
         raise InputError(f"{origin} holds no lines or polygons. Points are not drawn; list them in forecast.sites.")
+    if not np.isfinite(points).all():
+        raise InputError(f"{origin} has a coordinate that is not a number. Export it again.")
     if network.projection is None and crs:
         raise InputError(f"{origin} is in {crs}, but the gauges' x,y are plain km. Set data.crs to their system.")
     if network.projection is not None and not crs:

@@ -49,6 +49,7 @@ def test_a_file_may_name_its_own_system(tmp_path, suffix):
         (None, "rivers.geojson"),
         ("[1, 2", "not valid JSON"),
         ({"type": "LineString", "coordinates": [[8, 47]]}, "not valid GeoJSON"),
+        ({"type": "LineString", "coordinates": [[8, 47], [np.inf, 47]]}, "not a number"),
         ({"type": "FeatureCollection", "features": []}, "no lines or polygons"),
         ({"type": "LineString", "coordinates": [[47, 8], [47.5, 8.5]]}, "longitude comes first"),
         ({"type": "LineString", "coordinates": IN_SWISS_METRES.tolist()}, "data.crs"),
