@@ -9,6 +9,8 @@ import numpy as np
 from raincast.forecasting.products import TOLERANCE, reaches
 from raincast.records import Array
 
+CACHED_VALUES = 2**15  # as many as the processor's cache holds with ease
+
 
 def size(members: Array) -> Array:
     """(...) how many members each case has; NaN if none."""
@@ -40,7 +42,10 @@ def crps(members: Array, outcomes: Array, *, fair: bool = False) -> Array:
 
 def tail_crps(members: Array, outcomes: Array, threshold: float, *, fair: bool = False) -> Array:
     """The threshold-weighted CRPS, which counts only amounts above the threshold."""
-    return crps(np.maximum(members, threshold), np.maximum(outcomes, threshold), fair=fair)
+    score = np.zeros(np.shape(outcomes))
+    matters = ~(np.maximum(members[..., -1], outcomes) <= threshold)  # the other cases score 0
+    score[matters] = crps(np.maximum(members[matters], threshold), np.maximum(outcomes[matters], threshold), fair=fair)
+    return score
 
 
 def quantile(members: Array, level: float) -> Array:
@@ -74,8 +79,11 @@ def variogram(scenarios: Array, outcomes: Array, pairs: Array, *, shuffled: bool
     """
     first, second = pairs.T
     partners = np.roll(scenarios, scenarios.shape[1] // 2, axis=1) if shuffled else scenarios
-    differences = np.abs(scenarios[first] - partners[second])
-    expected = np.sqrt(differences, out=differences).mean(-1)
+    expected = np.empty(len(pairs))
+    together = max(1, CACHED_VALUES // scenarios.shape[1])
+    for start in range(0, len(pairs), together):
+        block = slice(start, start + together)
+        expected[block] = np.sqrt(np.abs(scenarios[first[block]] - partners[second[block]])).mean(-1)
     return (np.sqrt(np.abs(outcomes[first] - outcomes[second])) - expected) ** 2
 
 

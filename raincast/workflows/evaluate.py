@@ -56,6 +56,7 @@ def _comparison(
 ) -> EvaluationResult:
     with open_executor(jobs, scheduler, (*PRELOAD, "raincast.verification.hindcasting")) as executor:
         inputs = load_inputs(config)
+        inputs.require_rain()
         experiment, warnings = design(config, inputs, save_members, verif)
         require_memory(experiment.axes, 1 if scheduler else executor.workers)
         _warn(warnings)
