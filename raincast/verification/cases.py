@@ -116,11 +116,12 @@ def common_cases(cases: Cases, issue_times: Array, least_share: float = 0.0) -> 
 
 
 def _climate(rain: Array) -> Array:
+    """Quantiles (place, member) of rain (time, place)."""
     levels = (np.arange(CLIMATE_MEMBERS) + 0.5) / CLIMATE_MEMBERS
-    known = np.isfinite(rain)
-    enough = known.sum(0) >= MIN_CLIMATE_VALUES
-    quantiles = np.empty((rain.shape[1], CLIMATE_MEMBERS))
-    quantiles[enough] = np.nanquantile(rain[:, enough], levels, axis=0).T if enough.any() else 0
-    if not enough.all():
-        quantiles[~enough] = np.quantile(rain[known], levels)
-    return quantiles
+
+    def quantiles(values: Array) -> Array:
+        return np.interp(levels, np.linspace(0, 1, len(values)), np.sort(values))
+
+    pooled = quantiles(rain[np.isfinite(rain)])
+    records = (column[np.isfinite(column)] for column in rain.T)
+    return np.array([quantiles(record) if len(record) >= MIN_CLIMATE_VALUES else pooled for record in records])

@@ -77,6 +77,6 @@ def judge(daily_counts: Array) -> Verdict:
         if abs(seen - due) > CRITICAL_Z * error and not low * due <= seen <= high * due
     ]
     if not faults:
-        return Verdict(False, f"No refit is due: the last {days} days of forecasts show no loss of calibration.")
+        return Verdict(False, f"No refit is due: the last {days} days show no clear loss of calibration.")
     advice = "Look for a changed gauge or weather model with `raincast check`, then run `raincast fit`."
     return Verdict(True, f"A refit is due. In the last {days} days of forecasts, {', and '.join(faults)}. {advice}")
