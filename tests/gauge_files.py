@@ -35,8 +35,10 @@ def written(folder: Path, content: str | bytes, name: str = "rain.csv") -> Path:
     return path
 
 
-def read(folder: Path, content: str | bytes, *, step="3h", until=None, name="rain.csv", **source) -> Observations:
-    data = Data(observations={"path": written(folder, content, name), **source}, step=step)
+def read(
+    folder: Path, content: str | bytes, *, step="3h", offset="0h", until=None, name="rain.csv", **source
+) -> Observations:
+    data = Data(observations={"path": written(folder, content, name), **source}, step=step, offset=offset)
     return read_record(data, None, until).observations
 
 

@@ -41,7 +41,8 @@ def as_amounts(rows: Rows, convention: Convention, step: int, ledger: Ledger, *,
     if convention.rain_kind == "accumulated":
         rows = increments(rows, convention.reset, ledger)
     elif convention.stamp == "end" and not convention.interval:
-        rows = replace(rows, length=stretched(rows, step))
+        lengths, on_mark = stretched(rows, on_mark, step)
+        rows = replace(rows, length=lengths)
     if convention.rain_kind == "rate":
         rows = rows.with_rain(rows.rain * (rows.length / 3600))
     refuse_running_totals(rows, convention)

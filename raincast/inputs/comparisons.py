@@ -16,8 +16,8 @@ OUT_OF_SCALE = 6  # times the neighbours' rain, or that part of it
 ENOUGH_MM = 50  # to compare totals by
 ENOUGH_WET = 20  # steps to compare timing by
 SPIKE_MM = 100  # in a day or less
-SPIKE_RATIO = 10
-HOUR = np.timedelta64(1, "h")
+SPIKE_RATIO = 7
+DAY = np.timedelta64(1, "D")
 
 
 def compare_gauges(observations: Observations, xy: Array | None, known: list[Flag]) -> list[Flag]:
@@ -30,7 +30,7 @@ def compare_gauges(observations: Observations, xy: Array | None, known: list[Fla
     for id_, own, (near, _) in zip(observations.ids, rain, neighbours(xy), strict=True):
         if len(near) >= 2 and (own > 0).any():
             others = rain[near]
-            found = [*_spikes(own, others, observations), *_shifted(own, others, observations.step)]
+            found = [*_spikes(own, others, observations), *_shifted(own, others, observations)]
             found += [] if id_ in stuck else _out_of_scale(own, others)
             flags += [Flag(id_, kind, detail) for kind, detail in found]
     return flags + _misplaced(observations.ids, xy)
@@ -70,25 +70,36 @@ def _spikes(own: Array, others: Array, observations: Observations) -> Iterator[t
         )
 
 
-def _shifted(own: Array, others: Array, step: np.timedelta64) -> Iterator[tuple[str, str]]:
-    """A gauge that is clearly better correlated with its neighbours' mean at some lag of up to a day."""
+def _shifted(own: Array, others: Array, observations: Observations) -> Iterator[tuple[str, str]]:
+    """A gauge that in some year is clearly better correlated with its neighbours' mean at a lag of up to a day."""
+    step = observations.step
     counts = np.isfinite(others).sum(axis=0)
     mean = np.nansum(others, axis=0) / np.where(counts, counts, np.nan)
-    if min((own > 0).sum(), (mean > 0).sum()) < ENOUGH_WET:
-        return
-    reach = min(int(24 * HOUR // step), len(own) // 4, 48)
-    # Square roots keep one storm from deciding.
-    first, second = (np.nan_to_num(root - np.nanmean(root)) for root in np.sqrt([own, mean]))
-    spread = np.sqrt((first @ first) * (second @ second))
-    correlation = np.correlate(np.pad(first, reach), second) / max(spread, 1e-9)
-    lag = int(correlation.argmax()) - reach
-    if correlation.max() >= max(0.5, correlation[reach] + 0.15):
+    margin = 0.1 if step == DAY else 0.15  # rain may take some hours from gauge to gauge, but not a day
+    years = np.array_split(np.arange(len(own)), max(int(len(own) * step / DAY / 365), 1))
+    found = []
+    for year in years:
+        if min((own[year] > 0).sum(), (mean[year] > 0).sum()) >= ENOUGH_WET:
+            reach = min(int(DAY // step), len(year) // 4, 48)
+            correlation = _lagged_correlation(own[year], mean[year], reach)
+            if correlation.max() >= max(0.5, correlation[reach] + margin):
+                found.append((correlation.max(), correlation[reach], int(correlation.argmax()) - reach, year[0]))
+    if found:
+        best, level, lag, first = found[0]
         yield (
             "shifted",
             f"matches its neighbours best as if it were {spell_duration((abs(lag) * step).item())} "
-            f"{'late' if lag > 0 else 'early'} (correlation {correlation.max():.2f}, against {correlation[reach]:.2f})."
-            " Check the source's `timezone`, `stamp` and `day_ends`.",
+            f"{'late' if lag > 0 else 'early'} (correlation {best:.2f}, against {level:.2f}"
+            + (f"; in {len(found)} of {len(years)} years, from {iso(observations.times[first])})" if years[1:] else ")")
+            + ". Check the source's `timezone`, `stamp` and `day_ends`.",
         )
+
+
+def _lagged_correlation(own: Array, other: Array, reach: int) -> Array:
+    """At lags of `own` from -reach to reach. Square roots keep one storm from deciding."""
+    first, second = (np.nan_to_num(root - np.nanmean(root)) for root in np.sqrt([own, other]))
+    spread = np.sqrt((first @ first) * (second @ second))
+    return np.asarray(np.correlate(np.pad(first, reach), second) / max(spread, 1e-9))
 
 
 def _never_wet(observations: Observations) -> list[Flag]:

@@ -89,13 +89,11 @@ def _daily_restarts(rows: Rows, emptied: Array) -> list[Flag]:
     flags = []
     for own in rows.by_gauge():
         falls = own.start + np.flatnonzero(emptied[own])
+        if len(falls) < 3 or np.median(np.diff(rows.time[falls])) > 14 * DAY:
+            continue
         clock = (rows.time[falls - 1] + rows.offset) % DAY
-        usual = int(np.bincount(clock, minlength=1).argmax())
-        if (
-            len(falls) >= 3
-            and ((clock - usual + 3600) % DAY <= 7200).mean() >= 0.8
-            and np.median(np.diff(rows.time[falls])) < 14 * DAY
-        ):
+        usual = int(np.bincount(clock).argmax())
+        if ((clock - usual + 3600) % DAY <= 7200).mean() >= 0.8:
             detail = (
                 f"its total starts again {len(falls):,} times, mostly after {usual // 3600:02}:{usual // 60 % 60:02} "
                 "UTC. If it does so daily, set the source's `reset: 1d`, with that hour on its own clock as `day_ends`."

@@ -42,16 +42,17 @@ def gauge_intervals(rows: Rows, step: int, stamp: str) -> Array:
     return lengths
 
 
-def stretched(rows: Rows, step: int) -> Array:
-    """The lengths (row,), allowing for loggers that add rows in rain, or slow down.
+def stretched(rows: Rows, on_mark: Array, step: int) -> tuple[Array, Array]:
+    """The lengths (row,), and which rows lie on a mark, allowing for loggers that add rows in rain.
 
     A gauge has a routine interval if it lately kept that beat for BEAT rows. A reading that skips no routine mark
     covers all the time since the row before it. A lone extra row in an hourly record may be a special report, which
     repeats rain, so there the extra rows must be at least four times as fine.
     """
     gaps = np.where(rows.starts, UNKNOWN, np.diff(rows.time, prepend=0))
-    short = np.flatnonzero((gaps > rows.length) & (gaps <= step))
+    short = np.flatnonzero(((gaps > rows.length) | ~on_mark) & (gaps <= step))
     lengths = rows.length.copy()
+    on_mark = on_mark.copy()
     for routine in (60 * minutes for minutes in MINUTES if len(short) and step % (60 * minutes) == 0):
         steady = np.flatnonzero(gaps == routine)
         beats = steady[BEAT - 1 :][steady[BEAT - 1 :] - steady[: max(len(steady) - BEAT + 1, 0)] == BEAT - 1]
@@ -63,7 +64,8 @@ def stretched(rows: Rows, step: int) -> Array:
         within = (time - 1) // routine == (time - gaps[short]) // routine
         chosen = short[known & within & ((routine < 3600) | (4 * rows.length[short] <= routine))]
         lengths[chosen] = gaps[chosen]
-    return lengths
+        on_mark[chosen] = True
+    return lengths, on_mark
 
 
 def snapped(time: Array, lengths: Array, step: int) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from raincast.inputs.screening import Flag, impossible
 from raincast.records import Array, Observations
 
 NOTICEABLE_SHARE = 0.05
-NOTICEABLE_MM = 2
+NOTICEABLE_MM = 5
 CAUSES = {
     Loss.INCOMPLETE: "in steps with a part missing",
     Loss.EDGE: "in its unfinished first or last step",

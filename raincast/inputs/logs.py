@@ -12,7 +12,7 @@ from raincast.inputs.amounts import Convention, refuse_running_totals
 from raincast.inputs.counters import increments
 from raincast.inputs.intervals import snapped
 from raincast.inputs.ledger import Ledger
-from raincast.inputs.misfits import too_coarse
+from raincast.inputs.misfits import refuse_misfits, too_coarse
 from raincast.inputs.readings import Loss
 from raincast.inputs.rows import Rows, changes, joined
 from raincast.inputs.steps import require_span
@@ -45,6 +45,10 @@ def log_amounts(files: Sequence[Rows], convention: Convention, step: int, ledger
     gaps = np.diff(rows.time)[~rows.starts[1:]]
     if (interval := convention.interval or (int(gaps.min()) if len(gaps) >= TELLING else 0)) > step:
         raise too_coarse(rows.place(0), interval, step)
+    if convention.interval == step:  # such as daily totals, which must end with the steps
+        refuse_misfits(
+            replace(rows, length=np.full(len(rows), step)), rows.time, rows.time % step == 0, step, lenient=False
+        )
     amounts = _binned(rows, cells, step)
     if len(logged.values) == 1:
         return amounts

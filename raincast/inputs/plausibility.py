@@ -52,7 +52,8 @@ def _code(series: Series) -> Flag | None:
         count = np.isclose(heavy, code, rtol=1e-6).sum()
         if count >= 1 + (code < 100) and 2 * count > (np.abs(heavy / code - 1) < 0.25).sum():
             detail = (
-                f"has exactly {code:g} mm {count:,} times. If that is a code, set the source's `missing: [{code:g}]`."
+                f"has exactly {code:g} mm {count:,} times. If that is a code, set the source's "
+                f"`missing: [{code:g}]`, in the file's unit."
             )
             return Flag(series.id, "code", detail, fatal=code > 100 and count > 1)
     return None

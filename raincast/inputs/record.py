@@ -87,7 +87,9 @@ def _read(sources: Sequence[Source], findings: list[str], window: Window | None,
     faults = []
     for source in sources:
         try:
-            files += [(source, readings) for readings in read_source(source, findings, window=window)]
+            files += [
+                (source, readings) for readings in read_source(source, findings, tolerant=tolerant, window=window)
+            ]
         except (AbsentError, NoTableError) as error:
             if not tolerant:
                 raise

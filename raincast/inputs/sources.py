@@ -42,13 +42,27 @@ def read_each(
 
 
 def read_source(
-    source: Source, skipped: list[str], *, forecasts: bool = False, window: Window | None = None
+    source: Source, skipped: list[str], *, forecasts: bool = False, tolerant: bool = False, window: Window | None = None
 ) -> list[Readings]:
-    """A source's readings, file by file. With `forecasts`, a table's `run` and `member` columns count."""
+    """A source's readings, file by file. With `forecasts`, a table's `run` and `member` columns count.
+
+    When `tolerant`, a last line that a logger is still writing is passed over.
+    """
+
+    def read_table(content: Content) -> Readings:
+        try:
+            return read_series(content, source, forecasts=forecasts, window=window)
+        except InputError:
+            whole_lines, line_end, rest = content.data.rpartition(b"\n")
+            if not (tolerant and line_end and rest.strip()):
+                raise
+        readings = read_table(replace(content, data=whole_lines + line_end))
+        skipped.append(f"{content.label}: its last line is unfinished, and is left out.")
+        return readings
 
     def read(content: Content) -> Readings:
         if not content.is_netcdf:
-            return _as_stated(read_series(content, source, forecasts=forecasts, window=window), source)
+            return _as_stated(read_table(content), source)
         if source.reject or (source.day_ends and not source.reset):
             raise InputError(f"{content.label} is NetCDF; `reject` and `day_ends` are for tables. Remove the key.")
         from raincast.inputs.netcdf import read_netcdf
@@ -64,7 +78,8 @@ def _as_stated(readings: Readings, source: Source) -> Readings:
     if not readings.values:
         raise NoTableError(
             f"{readings.origin} has no column of rain or other weather. "
-            "Name it in the source, as in `columns: {precipitation: RR}`."
+            "Name it in the source, as in `columns: {precipitation: RR}`. If each row is a tip, set `absent: dry` "
+            "and the tip's size in `units`."
         )
     return replace(
         readings,

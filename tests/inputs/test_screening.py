@@ -64,3 +64,15 @@ def test_doubts_about_the_whole_network():
     found = {flag.station: flag.kind for flag in compare_gauges(observed(rain), xy, [])}
     assert found == {"A": "coinciding", "B": "coinciding", "C": "always zero", "F": "far from the rest"}
     assert compare_gauges(observed(weather()), XY, []) == compare_gauges(observed(0 * rain), XY, []) == []
+
+
+def test_neighbours_show_a_wrong_unit_a_spike_and_a_shift():
+    rain = np.random.default_rng(1).gamma(0.2, 3, (600, 1)) * np.random.default_rng(2).gamma(8, 1 / 8, (600, len(XY)))
+    assert compare_gauges(observed(rain), XY, []) == []
+    rain[:, 0] /= 25.4
+    rain[:, 1] = np.roll(rain[:, 1], 2)
+    rain[299:302] = 0.1
+    rain[300, 2] = 150
+    flags = compare_gauges(observed(rain), XY, [])
+    assert [(flag.station, flag.kind) for flag in flags] == [("A", "out of scale"), ("B", "shifted"), ("C", "spike")]
+    assert "6h late" in flags[1].detail
