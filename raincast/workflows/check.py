@@ -1,7 +1,8 @@
 """`raincast check`: how the inputs were read, and what looks wrong."""
 
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from raincast.config.schema import Config
 from raincast.errors import InputError
 from raincast.inputs.alerts import alert_rules
+from raincast.inputs.background import load_background
 from raincast.inputs.files import AbsentError, expand
 from raincast.inputs.gauges import Gauges, read_gauges
 from raincast.inputs.loading import forecast_places
@@ -40,6 +42,7 @@ class GaugeSummary:
     total: float | None
     maximum: float | None
     flags: tuple[str, ...]
+    left_out: Mapping[str, float] = field(default_factory=dict)  # mm that the files hold and a fit does not, by cause
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ def check(config: Config, *, export: Path | None = None, export_nwp: Path | None
     _protect_inputs(config, export, export_nwp)
     network = load_network(config) if data.stations else None
     if network:
-        alert_rules(config, network)
+        alert_rules(config, network)  # These two refuse what a forecast would refuse.
+        load_background(config, network)
     stations = network.stations if network else None
     gauges = read_gauges(data, stations) if data.observations or export or not data.nwp else None
     forecasts = read_forecasts(data, forecast_places(network) if network else None)
@@ -125,6 +129,7 @@ def _summaries(gauges: Gauges, stations: Places | None) -> tuple[GaugeSummary, .
                 total=round(float(rain.sum()), 6) if len(rain) else None,
                 maximum=float(rain.max()) if len(rain) else None,
                 flags=tuple(flag.kind for flag in gauges.flags if flag.station == id_),
+                left_out=gauges.left_out.get(id_, {}),
             )
         )
     return tuple(summaries)

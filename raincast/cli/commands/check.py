@@ -64,7 +64,11 @@ def _gauges(result: "CheckResult") -> list[str]:
         ]
         for gauge in result.gauges
     ]
-    return table(["gauge", "name", "flags", "coverage", "wet", "total mm", "max mm"], rows, labels=3, most=len(rows))
+    lines = table(["gauge", "name", "flags", "coverage", "wet", "total mm", "max mm"], rows, labels=3, most=len(rows))
+    losses = [
+        [gauge.id, cause, number(amount, ".1f")] for gauge in result.gauges for cause, amount in gauge.left_out.items()
+    ]
+    return lines + (table(["gauge", "rain left out because of", "mm"], losses, labels=2) if losses else [])
 
 
 def _runs(nwp: "RunsSummary") -> list[str]:

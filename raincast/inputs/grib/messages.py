@@ -1,6 +1,6 @@
 """A GRIB file's messages. Only this module calls the library."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from pyproj.exceptions import ProjError
 
 from raincast.errors import InputError
 from raincast.inputs.grib.damage import find_damage
+from raincast.limits import FIRST_YEAR, LAST_YEAR
 from raincast.records import Array
 
 try:
@@ -17,15 +18,16 @@ except (ImportError, RuntimeError):  # RuntimeError: the bindings without their 
     eccodes = None
 
 MISSING = 1e30  # in place of the library's 9999, which can be a real value
-DAMAGE = (
-    ValueError,
-    LookupError,
-    ArithmeticError,
-    MemoryError,
-    ProjError,
-    *([eccodes.CodesInternalError] if eccodes else []),
-)
-"""What reading a damaged message raises."""
+
+
+# The library takes a millisecond to look up each of the NAMES, so they are remembered by the numbers that decide them.
+NAMES = ("shortName", "units", "stepType", "typeOfLevel")
+NUMBERS = """centre subCentre table2Version indicatorOfParameter indicatorOfTypeOfLevel timeRangeIndicator level
+    tablesVersion localTablesVersion productionStatusOfProcessedData productDefinitionTemplateNumber discipline
+    parameterCategory parameterNumber typeOfFirstFixedSurface typeOfSecondFixedSurface scaledValueOfFirstFixedSurface
+    scaledValueOfSecondFixedSurface typeOfStatisticalProcessing lengthOfTimeRange"""
+PLAIN_TEMPLATES = (0, 1, 8, 11)  # others have further numbers, such as a chemical's
+_names: dict[tuple[int, ...], dict[str, str]] = {}
 
 
 class Message:
@@ -33,13 +35,18 @@ class Message:
 
     def __init__(self, handle: int) -> None:
         self.handle = handle
+        is_plain = self.whole("productDefinitionTemplateNumber") in PLAIN_TEMPLATES
+        self._names = _names.setdefault(tuple(map(self.whole, NUMBERS.split())), {}) if is_plain else {}
 
     def has(self, key: str) -> bool:
         return bool(eccodes.codes_is_defined(self.handle, key))
 
     def text(self, key: str) -> str:
         """Empty if the message lacks the key."""
-        return eccodes.codes_get(self.handle, key, str) if self.has(key) else ""
+        known = self._names if key in NAMES else {}
+        if key not in known:
+            known[key] = eccodes.codes_get(self.handle, key, str) if self.has(key) else ""
+        return known[key]
 
     def whole(self, key: str) -> int:
         """0 if the message lacks the key."""
@@ -59,13 +66,15 @@ class Message:
 
     def times(self) -> tuple[int, int, int]:
         """The run, and the start and end of the step range, in seconds since 1970."""
+        if not FIRST_YEAR <= self.whole("dataDate") // 10_000 <= LAST_YEAR:
+            raise ValueError(f"its run is outside the limit of the years {FIRST_YEAR} to {LAST_YEAR}")
         stamp = f"{self.whole('dataDate'):08}{self.whole('dataTime'):04}"
         run = int(datetime.strptime(stamp, "%Y%m%d%H%M").replace(tzinfo=UTC).timestamp())
         eccodes.codes_set(self.handle, "stepUnits", "m")
         return run, run + 60 * self.whole("startStep"), run + 60 * self.whole("endStep")
 
 
-def messages(path: Path, label: str) -> Iterator[Message]:
+def messages(path: Path, label: str) -> Generator[Message, None, None]:
     if eccodes is None:
         raise InputError(f"{label} is a GRIB file, which needs an extra: pip install 'raincast[grib]'.")
     if damage := find_damage(path):
@@ -81,3 +90,9 @@ def messages(path: Path, label: str) -> Iterator[Message]:
         finally:
             eccodes.codes_grib_multi_support_reset_file(file)
             eccodes.codes_grib_multi_support_off()
+
+
+def damage_errors() -> tuple[type[Exception], ...]:
+    """What reading a damaged message raises."""
+    library = [eccodes.CodesInternalError] if eccodes else []
+    return (OSError, ValueError, LookupError, ArithmeticError, MemoryError, ProjError, *library)

@@ -122,10 +122,9 @@ def _as_usual(short: str, message: Message, source: Source) -> tuple[str, int] |
             return None
         return ("precipitation" if short in RAIN else PART + short), 0
     levels = (source.level,) if source.level else STEERING_LEVELS
+    found = FOUND_AS.get(f"{short}@{level if kind == 'heightAboveGround' else kind}") or FOUND_AS.get(short)
     if short in WINDS and kind == "isobaricInhPa" and level in levels:
-        found = (WINDS[short], 10 + levels.index(level))
-    else:
-        found = FOUND_AS.get(f"{short}@{level if kind == 'heightAboveGround' else kind}") or FOUND_AS.get(short)
-        if found and source.level and found[0].startswith("wind"):
-            return None
+        found = (WINDS[short], 1 + levels.index(level))
+    elif found and source.level and found[0].startswith("wind"):
+        return None
     return None if not found or found[0] in source.columns else found

@@ -10,7 +10,7 @@ from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.files import NoTableError
 from raincast.inputs.grib.grids import Grid, locate
-from raincast.inputs.grib.messages import DAMAGE, Message, messages
+from raincast.inputs.grib.messages import Message, damage_errors, messages
 from raincast.inputs.grib.parameters import Parameter, code_of, identify
 from raincast.inputs.runs.doubts import IS_REANALYSIS
 from raincast.inputs.runs.layers import UNSTATED, Decoded, Kind, Layers, Variable, layer_keys
@@ -32,7 +32,7 @@ def read_grib(path: Path, source: Source, places: Places | None, label: str) -> 
         with closing(messages(path, label)) as stream:
             for message in stream:
                 reader.add(message)
-    except (*DAMAGE, OSError) as error:
+    except damage_errors() as error:
         raise InputError(f"{label} is truncated or damaged ({error}). Download it again.") from None
     return reader.result()
 

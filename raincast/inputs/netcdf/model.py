@@ -34,7 +34,7 @@ def read_model(path: Path, source: Source, targets: Places | None, label: str) -
         places = grid.places if grid else _stations(file, targets)
         fields = choose_fields(file, set(grid.dimensions if grid else [places.dimension]) - {PLACES}, model=True)
         sampler = Sampler(file, places, grid)
-        layers = {}
+        layers: dict[Variable, Layers] = {}
         for name, values in sampler.all(fields).items():
             field = fields.get(name) or (name == BEARING and fields.get("wind_u")) or fields["wind_speed"]
             if field.variable.name.lower() in WRF_TOTALS:

@@ -19,7 +19,7 @@ from raincast.inputs.readings import PlaceList, Readings
 from raincast.records import Array
 
 
-def read_netcdf(path: Path, source: Source, targets: None = None, *, label: str | None = None) -> Readings:
+def read_netcdf(path: Path, source: Source, *, label: str | None = None) -> Readings:
     """Read gauges. `label` names the file in messages."""
     with opened(path, source, label or str(path)) as file:
         find_grid(file, None)  # refuses a grid

@@ -12,6 +12,7 @@ from raincast.config.zones import parse_zone
 from raincast.errors import InputError
 from raincast.inputs.netcdf.files import File, Variable, arranged
 from raincast.inputs.zones import to_utc
+from raincast.limits import FIRST_YEAR, LAST_YEAR
 from raincast.records import Array
 
 SECONDS = {
@@ -37,7 +38,6 @@ OFFSET = re.compile(r"(?:UTC|GMT|UT|Z)?\s*(?:([+-]?)([01]?\d):?([0-5]\d)?)?", re
 CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 ROUND_TIMES = (1, 60, 300, 900, 3600)  # seconds
 UNIX_DAY = 2440588  # the Julian day of 1970-01-01
-YEARS = (1700, 2250)
 
 
 def is_time(variable: Variable) -> bool:
@@ -60,9 +60,12 @@ def times(file: File, variable: Variable, series: Mapping[str, Array], parent: V
     described = variable if is_time(variable) or parent is None else parent
     spelled = variable.is_text or (file.source.time_format and not is_time(described))
     result, zoned = _spelled(file, variable) if spelled else _counted(file, variable, described)
-    first, last = (np.datetime64(str(year), "s") for year in YEARS)
-    if (wrong := (result < first) | (result > last)).any():
-        raise InputError(f"{variable.where} holds the time {result[wrong][0]}. Check its units and fill value.")
+    first, last = (np.datetime64(str(year), "s") for year in (FIRST_YEAR, LAST_YEAR + 1))
+    if (wrong := (result < first) | (result >= last)).any():
+        raise InputError(
+            f"{variable.where} holds the time {result[wrong][0]}, outside the limit of the years {FIRST_YEAR} to "
+            f"{LAST_YEAR}. Check its units and fill value."
+        )
     if zoned or not file.source.timezone:
         return result
     file.note(f"times are in {file.source.timezone}")

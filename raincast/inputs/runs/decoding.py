@@ -25,14 +25,16 @@ def decode(path: Path, source: Source, places: Places | None) -> list[Decoded]:
 
 
 def _decode(content: Content, source: Source, places: Places | None) -> Decoded:
-    if content.is_grib:
-        from raincast.inputs.grib.reading import read_grib as read
-    elif content.is_netcdf:
-        from raincast.inputs.netcdf.model import read_model as read
-    else:
+    if not (content.is_grib or content.is_netcdf):
         return _table(content, source, places)
     with content.on_disk() as path:
-        return read(path, source, places, content.label)
+        if content.is_grib:
+            from raincast.inputs.grib.reading import read_grib
+
+            return read_grib(path, source, places, content.label)
+        from raincast.inputs.netcdf.model import read_model
+
+        return read_model(path, source, places, content.label)
 
 
 def _table(content: Content, source: Source, places: Places | None) -> Decoded:

@@ -32,9 +32,11 @@ def flattery(tables: Mapping[str, Table], files: Sequence[Decoded], source: Sour
         )
     if not len(leads):
         return
+    # Real runs of a week or more overlap. Pieces of one long record follow one another.
+    spacing = np.diff(np.unique(run[run != UNSTATED])).min(initial=LONGEST_RUN)
     if any(IS_REANALYSIS in file.notes for file in files):
         report.warn("this is a reanalysis, which has seen the weather that it describes. That flatters any score.")
-    elif leads.max() > LONGEST_RUN:
+    elif leads.max() > LONGEST_RUN or 7 * DAY <= leads.max() <= spacing:
         report.warn(
             f"a run is {leads.max() / DAY:.0f} days long. If it is a reanalysis, or analyses joined together, it has "
             "seen the weather that it describes, which flatters any score."

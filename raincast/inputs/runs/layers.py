@@ -7,7 +7,7 @@ Times are whole seconds since 1970. Once the files are merged, the layers of a v
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ HOUR = 3600
 DAY = 24 * HOUR
 KEYS = ["run", "member", "start", "end"]
 
-Table = pd.DataFrame
+Table: TypeAlias = pd.DataFrame
 """A row for each layer, indexed and sorted by KEYS, and a column for each place."""
 
 Kind = Literal["amount", "rate", "mean rate", "accumulated", "marked", "unmarked", "column"]
@@ -73,7 +73,8 @@ def layer_keys(run: Any, member: Any, start: Any, end: Any) -> Array:
     """Records from arrays that broadcast together. Any but `end` may be None."""
     labels = np.asarray(ONLY_MEMBER if member is None else member, dtype=str)
     columns = np.broadcast_arrays(seconds(run), labels, seconds(start), seconds(end))
-    return np.asarray(np.rec.fromarrays([column.ravel() for column in columns], names=KEYS))
+    fields = [(key, column.dtype) for key, column in zip(KEYS, columns, strict=True)]
+    return np.asarray(np.rec.fromarrays([column.ravel() for column in columns], fields))
 
 
 def pivoted(keys: Array, place: Array, columns: Mapping[Variable, Array], count: int) -> dict[Variable, Layers]:

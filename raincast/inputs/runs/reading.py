@@ -59,7 +59,8 @@ def read_forecasts(
     `tolerant` suits a daily forecast: a source that cannot be read is only a finding, and old doubts are not repeated.
     """
     steps = Steps(int(data.step.total_seconds()), int(data.offset.total_seconds()))
-    reads, findings = [], []
+    reads = []
+    findings = []
     for sources in _alike(data.nwp or ()):
         try:
             read = _read(sources, places, steps, until, since, tolerant)
@@ -151,7 +152,8 @@ def _joined(
     reads: list[_Read], ids: tuple[str, ...], since: np.datetime64 | None, report: Report
 ) -> tuple[dict[str, Table], pd.Series]:
     """The tables of all sources, with `run` moved to when it is usable, and the nominal runs by that time."""
-    found, runs = defaultdict(list), {}
+    found = defaultdict(list)
+    runs: dict[int, int] = {}
     for read in reads:
         for name, table in read.tables.items():
             table = table[level(table, "end") > seconds(since)]

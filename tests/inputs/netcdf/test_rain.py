@@ -164,6 +164,17 @@ def test_buckets_and_totals_on_one_axis(tmp_path):
     assert_rain(forecasts(path, HERE), [1, 2, 4, 5])
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_any_mix_of_intervals_gives_the_true_amount_or_none(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    total = np.append(0, rng.gamma(0.5, 2, 8).cumsum())
+    first, last = np.sort([rng.choice(9, 2, replace=False) for _ in range(6)] + [[3, 4]]).T
+    path = file(tmp_path / "a.nc", "pr", total[last] - total[first], leads=3 * last, starts=3 * first)
+    read = on_steps(forecasts(path, HERE))["A"].dropna()
+    assert 12 in read.index
+    np.testing.assert_allclose(read, np.diff(total)[read.index.astype(int) // 3 - 1], atol=1e-9)
+
+
 def test_a_short_interval_never_stands_for_a_longer_one(tmp_path):
     path = file(tmp_path / "a.nc", "pr", [1.0, 2, 3, 4], leads=[3, 6, 12, 18], starts=[0, 3, 6, 15])
     assert_rain(forecasts(path, HERE, "6h"), [3, 3, np.nan])

@@ -97,6 +97,12 @@ def test_steps_honour_the_offset(tmp_path):
         read(tmp_path, runs((0, {33: 1, 57: 2})), step="24h")
 
 
+def test_showers_are_added_to_rain(tmp_path):
+    preamble = "latitude,longitude,utc_offset_seconds,timezone\n47,8,0,GMT\n\n"
+    text = preamble + table([(1, 0.5, 1), (2, 0, 0), (3, 1, 2)], "time,rain (mm),showers (mm)")
+    same(rain(tmp_path, text, station="A"), [4.5])
+
+
 def test_members_may_be_missing(tmp_path):
     rows = [(0, 3, "cf", 1, 10), (0, 3, "p1", 2, 20), (0, 6, "cf", 3, 30), (0, 6, "p1", None, None), (6, 3, "p2", 7, 5)]
     result = read(tmp_path, table(rows, "run,lead,member,precipitation,temperature"), station="A")
@@ -135,6 +141,7 @@ def test_sources_with_their_own_keys_are_joined(tmp_path):
     ("amounts", "words"),
     [
         ([0, 1, 0.5] * 50, "a run is 19 days long"),
+        ([0, 1, 0.5] * 24, "a run is 9 days long"),
         ([0, 0.001, 0.004] * 5, "never above 0.004 mm"),
         ([0, 300, 90] * 5, "mm a day, which is implausible"),
         ([0, 2000, 1], "impossible amounts (1)"),
