@@ -14,9 +14,12 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from raincast.config.data import Data
 from raincast.config.schema import Config
+from raincast.inputs.gauges import read_gauges
 from raincast.inputs.loading import load_inputs
 
 TARGET = 3
@@ -27,6 +30,7 @@ class Reading:
     rows: int
     pandas_seconds: float
     raincast_seconds: float
+    recent_seconds: float  # for the last two days only
     time_growth: float  # from a tenth of the rows to all of them
     memory_growth: float
 
@@ -43,13 +47,33 @@ def measure(network: Path, repeats: int = 5) -> Reading:
         tenth = Path(folder, whole.name)
         tenth.write_bytes(gzip.compress(b"".join(lines[: len(lines) // 10]), 6))
         load_whole, load_tenth = (_loader(network / "stations.csv", path) for path in (whole, tenth))
-        jobs = (partial(pd.read_csv, whole), load_whole, load_tenth)
+        jobs = (
+            partial(pd.read_csv, whole),
+            load_whole,
+            load_tenth,
+            partial(load_whole, tolerant=True, lookback=np.timedelta64(2, "D")),
+        )
         turns = [[_seconds(job) for job in jobs] for _ in range(repeats)]
-        plain, ours, small = (min(times) for times in zip(*turns, strict=True))
-        return Reading(len(lines) - 1, plain, ours, ours / small, _peak(load_whole) / _peak(load_tenth))
+        plain, ours, small, recent = (min(times) for times in zip(*turns, strict=True))
+        return Reading(len(lines) - 1, plain, ours, recent, ours / small, _peak(load_whole) / _peak(load_tenth))
 
 
-def _loader(stations: Path, observations: Path) -> Callable[[], object]:
+def measure_tips(count: int, repeats: int = 3) -> tuple[float, float, float]:
+    """The seconds for a simulated log of so many tips, and the growth of time and memory from a tenth of them."""
+    gaps = np.random.default_rng(0).choice([3, 40, 20_000], count, p=[0.5, 0.48, 0.02])
+    times = np.datetime64("2005-01-01T00:00:00") + gaps.cumsum()
+    jobs = []
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (count, count // 10):
+            path = Path(folder, f"{rows}.csv")
+            pd.DataFrame({"time": times[:rows], "tips": np.arange(rows)}).to_csv(path, index=False)
+            source = {"path": path, "absent": "dry", "rain": "accumulated", "units": {"precipitation": "0.1 mm"}}
+            jobs.append(partial(read_gauges, Data.model_validate({"observations": source}), None))
+        whole, tenth = (min(_seconds(job) for _ in range(repeats)) for job in jobs)
+        return whole, whole / tenth, _peak(jobs[0]) / _peak(jobs[1])
+
+
+def _loader(stations: Path, observations: Path) -> Callable[..., object]:
     return partial(load_inputs, Config.model_validate({"data": {"stations": stations, "observations": observations}}))
 
 
@@ -68,12 +92,15 @@ def _peak(job: Callable[[], object]) -> int:
 
 
 def main() -> int:
+    seconds, time_growth, memory_growth = measure_tips(1_000_000)
+    print(f"A million tips: {seconds:.1f} s, {time_growth:.1f} times a tenth's time, {memory_growth:.1f} its memory")
     if "RAINCAST_REAL_DATA" not in os.environ:
         print("Skipped: set RAINCAST_REAL_DATA to the folder that holds `netherlands`.")
         return 0
     found = measure(Path(os.environ["RAINCAST_REAL_DATA"], "netherlands"))
     print(f"{found.rows:,} rows: pandas.read_csv {found.pandas_seconds:.2f} s, raincast {found.raincast_seconds:.2f} s")
     print(f"Ratio {found.ratio:.2f} (target: at most {TARGET})")
+    print(f"Its last two days: {found.recent_seconds / found.raincast_seconds:.2f} of that time")
     print(f"Ten times the rows: {found.time_growth:.1f} times the time, {found.memory_growth:.1f} times the memory")
     return int(found.ratio > TARGET)
 

@@ -27,11 +27,13 @@ def compare_gauges(observations: Observations, xy: Array | None, known: list[Fla
     if xy is None:
         return flags
     rain = np.ascontiguousarray(observations.rain.T)
-    for id_, own, (near, _) in zip(observations.ids, rain, neighbours(xy), strict=True):
+    means = np.nansum(rain, axis=1) / np.maximum(np.isfinite(rain).sum(axis=1), 1)
+    for id_, own, mean, (near, _) in zip(observations.ids, rain, means, neighbours(xy), strict=True):
         if len(near) >= 2 and (own > 0).any():
             others = rain[near]
             found = [*_spikes(own, others, observations), *_shifted(own, others, observations)]
-            found += [] if id_ in stuck else _out_of_scale(own, others)
+            if id_ not in stuck and not mean / 2 < np.median(means[near]) < 2 * mean:
+                found += _out_of_scale(own, others)
             flags += [Flag(id_, kind, detail) for kind, detail in found]
     return flags + _misplaced(observations.ids, xy)
 
@@ -97,9 +99,14 @@ def _shifted(own: Array, others: Array, observations: Observations) -> Iterator[
 
 def _lagged_correlation(own: Array, other: Array, reach: int) -> Array:
     """At lags of `own` from -reach to reach. Square roots keep one storm from deciding."""
-    first, second = (np.nan_to_num(root - np.nanmean(root)) for root in np.sqrt([own, other]))
+    first, second = (_anomalies(np.sqrt(rain)) for rain in (own, other))
     spread = np.sqrt((first @ first) * (second @ second))
     return np.asarray(np.correlate(np.pad(first, reach), second) / max(spread, 1e-9))
+
+
+def _anomalies(values: Array) -> Array:
+    known = np.isfinite(values)
+    return np.where(known, values - values[known].mean(), 0)
 
 
 def _never_wet(observations: Observations) -> list[Flag]:
