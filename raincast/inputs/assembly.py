@@ -14,6 +14,7 @@ from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.amounts import Convention, as_amounts
 from raincast.inputs.counters import Reset
+from raincast.inputs.intervals import DAY
 from raincast.inputs.ledger import Ledger
 from raincast.inputs.logs import log_amounts
 from raincast.inputs.matching import Matcher
@@ -121,13 +122,13 @@ def abridged(findings: list[str]) -> list[str]:
 
 def _convention(source: Source, readings: Readings) -> Convention:
     has_rain = "precipitation" in readings.values
-    reset = None
-    if source.reset:
-        zone = source.timezone if source.day_ends else None
-        reset = Reset(seconds(source.reset), seconds(source.day_end or timedelta(0)), zone or "UTC")
+    interval = 0 if readings.interval is None else int(readings.interval / np.timedelta64(1, "s"))
+    reset = Reset(seconds(source.reset), 0, "UTC") if source.reset else None
+    if source.day_end is not None and (reset or (readings.rain_kind == "accumulated" and interval != DAY)):
+        reset = Reset(reset.every if reset else DAY, seconds(source.day_end), source.timezone or "UTC")
     return Convention(
         stamp=readings.stamp,
-        interval=0 if readings.interval is None else int(readings.interval / np.timedelta64(1, "s")),
+        interval=interval,
         rain_kind=readings.rain_kind if has_rain else None,
         kind_is_stated=source.rain is not None,
         reset=reset,

@@ -105,7 +105,7 @@ def heading(text: str) -> Heading:
         return Heading(text, text, None, None)
     if serial := SERIAL_NUMBER.search(text):
         return replace(heading(text[: serial.start()]), text=text)
-    if bracketed := BRACKETED.fullmatch(text):
+    if bracketed := BRACKETED.fullmatch(text.replace("\uff08", "(").replace("\uff09", ")")):
         return Heading(text, bracketed[1], bracketed[2].strip(), *KNOWN.get(key(bracketed[1]), (None, 0)))
     if key(text) in KNOWN:
         return Heading(text, text, None, *KNOWN[key(text)])

@@ -1,6 +1,7 @@
 """What a gauge's neighbours suggest about it. This looks at the whole record, so it only warns and masks nothing."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 
 import numpy as np
 
@@ -90,7 +91,7 @@ def _shifted(own: Array, others: Array, observations: Observations) -> Iterator[
         best, level, lag, first = found[0]
         yield (
             "shifted",
-            f"matches its neighbours best as if it were {spell_duration((abs(lag) * step).item())} "
+            f"matches its neighbours best as if it were {spell_duration(timedelta(seconds=abs(lag) * int(step.astype(int))))} "
             f"{'late' if lag > 0 else 'early'} (correlation {best:.2f}, against {level:.2f}"
             + (f"; in {len(found)} of {len(years)} years, from {iso(observations.times[first])})" if years[1:] else ")")
             + ". Check the source's `timezone`, `stamp` and `day_ends`.",

@@ -42,7 +42,7 @@ class Ledger:
         if not len(which):
             return rows
         self.reason[rows.entry[which]] = reason
-        np.add.at(self.lost, (rows.station[which], reason), np.fmax(mm, 0))
+        np.add.at(self.lost, (rows.station[which], np.asarray(reason)), np.fmax(mm, 0))
         rain = rows.rain.copy()
         rain[which] = np.nan
         return rows.with_rain(rain)

@@ -29,13 +29,13 @@ def log_amounts(files: Sequence[Rows], convention: Convention, step: int, ledger
     is_counter = convention.rain_kind == "accumulated"
     logged = joined([_merged(file, np.fmax if is_counter else np.add) for file in files])
     require_span(logged, step)
+    if np.isnan(logged.rain).all():
+        return logged
     cells = _covered(files, step)
     rows = replace(logged, values={"precipitation": logged.rain})
     if is_counter:
         # A row without a count records some other event.
         rows = rows.take(np.flatnonzero(np.isfinite(rows.rain) | (ledger.reason[rows.entry] > 0)))
-        if not len(rows):
-            return logged
         rows = _within_files(increments(rows, convention.reset, ledger, is_log=True), cells, step, ledger)
     elif convention.rain_kind == "rate":
         if not convention.interval:
@@ -49,7 +49,7 @@ def log_amounts(files: Sequence[Rows], convention: Convention, step: int, ledger
         refuse_misfits(
             replace(rows, length=np.full(len(rows), step)), rows.time, rows.time % step == 0, step, lenient=False
         )
-    amounts = _binned(rows, cells, step)
+    amounts = _binned(rows, cells, step, ledger)
     if len(logged.values) == 1:
         return amounts
     return joined([amounts, logged.with_rain(np.full(len(logged), np.nan))])
@@ -91,7 +91,7 @@ def _within_files(rows: Rows, cells: Array, step: int, ledger: Ledger) -> Rows:
     return rows.with_rain(np.where(opens, 0, rows.rain))
 
 
-def _binned(rows: Rows, cells: Array, step: int) -> Rows:
+def _binned(rows: Rows, cells: Array, step: int, ledger: Ledger) -> Rows:
     """Sums over thirds of a step, as the model uses the last third apart; or over the log's own coarse interval."""
     interval = math.gcd(int(np.gcd.reduce(rows.time)), step)
     length = interval if 12 * interval >= step else step // math.gcd(step, 3)
@@ -104,6 +104,9 @@ def _binned(rows: Rows, cells: Array, step: int) -> Rows:
     source[bins] = np.arange(len(rows))
     source = np.maximum.accumulate(source)
     source[bins[~(rows.rain >= 0)]] = np.flatnonzero(~(rows.rain >= 0))
+    spoiled = np.flatnonzero(np.isnan(rain[bins]) & (rows.rain > 0))
+    reasons = np.maximum(ledger.reason[rows.entry[source[bins[spoiled]]]], Loss.INCOMPLETE)
+    ledger.void(rows, spoiled, reasons, rows.rain[spoiled])
     station, index = np.divmod(np.repeat(cells, parts), APART)
     return replace(
         rows,

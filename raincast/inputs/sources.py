@@ -63,7 +63,7 @@ def read_source(
     def read(content: Content) -> Readings:
         if not content.is_netcdf:
             return _as_stated(read_table(content), source)
-        if source.reject or (source.day_ends and not source.reset):
+        if source.reject or (source.day_ends and not (source.reset or source.rain == "accumulated")):
             raise InputError(f"{content.label} is NetCDF; `reject` and `day_ends` are for tables. Remove the key.")
         from raincast.inputs.netcdf import read_netcdf
 

@@ -103,6 +103,8 @@ def test_a_daily_restart_is_named(tmp_path):
     totals = [hour % 24 // 6 for hour in range(120)]
     found = gauges(tmp_path, table(hourly(totals, first=10)), rain="accumulated")
     assert "mostly after 09:00 UTC" in " ".join(found.findings)
+    found = gauges(tmp_path, table(hourly(totals, first=10)), "1d", "9h", rain="accumulated", day_ends="09:00")
+    same(found.raw.rain, [3] * 5)
 
 
 def test_days_move_by_summer_time_and_check_says_so(tmp_path):
@@ -159,3 +161,12 @@ def test_only_a_forecast_passes_over_a_line_that_is_being_written(tmp_path, unfi
     assert "last line is unfinished" in found.findings[0]
     with pytest.raises(InputError, match="truncated"):
         read_gauges(data, None)
+
+
+def test_a_blank_in_a_log_voids_its_step_and_the_loss_is_counted(tmp_path):
+    found = gauges(
+        tmp_path, table([(0.1, "A", 1), (3.1, "A", 4), (3.2, "A", None), (5, "A", 2), (7, "A", 1)]), absent="dry"
+    )
+    same(found.raw.rain, [1, NAN, 1])
+    assert found.left_out == {"A": {"in steps with a part missing": 6}}
+    assert np.isnan(read(tmp_path, table([(0.1, "A", None), (7, "A", None)]), absent="dry").rain).all()

@@ -63,8 +63,8 @@ def identify(providers: Sequence[Provider], layout: Layout, rain: str) -> Provid
 def _fits(provider: Provider, layout: Layout) -> bool:
     if not all(matching(layout.header, pattern) for pattern in provider.signature.split()):
         return False
-    first = dict(enumerate(layout.rows[0] if layout.rows else ()))
-    return bool(re.search(provider.preamble, "\n".join(layout.preamble))) and all(
-        re.fullmatch(pattern, clean(first.get(matching(layout.header, header)[0], "")))
-        for header, pattern in provider.cells.items()
-    )
+    for header, pattern in provider.cells.items():
+        column = matching(layout.header, header)[0]
+        if not any(re.fullmatch(pattern, clean(row[column])) for row in layout.rows[:3] if column < len(row)):
+            return False
+    return bool(re.search(provider.preamble, "\n".join(layout.preamble)))

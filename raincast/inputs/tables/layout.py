@@ -69,8 +69,9 @@ def find_layout(data: bytes, label: str, anchors: Collection[str], names: Mappin
                 score = (named, separator != " ", fits, len(below) > 1, len(ours) * named, len(filled) * named)
                 if best is None or score > best[0]:
                     best = score, Layout(separator, header, number + 1, lines[:number], below)
-    if best is None and heading(clean(lines[0].strip('"'))).name in anchors:
-        return Layout(",", [clean(lines[0].strip('"'))], 1, [], _rows_below(lines, 0, ","))  # a bare list of tips
+    for number, line in enumerate(lines[:30] if best is None else ()):
+        if heading(name := clean(line.strip('"'))).name in anchors:  # a bare list of tips
+            return Layout(",", [name], number + 1, lines[:number], _rows_below(lines, number, ","))
     if best is None:
         raise NoTableError(
             f"{label}: no header was found in the first {SEARCHED:,} lines, which begin {lines[0][:80]!r}. "

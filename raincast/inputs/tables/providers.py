@@ -267,7 +267,7 @@ PROVIDERS = (
             "wind_direction": Column("WindDir_D1_WVT"),
         },
         complete=False,
-        preamble='^"?TOA5',
+        preamble="TOA5",
         missing=("-7999", "7999"),
     ),
     Provider("HOBO event log", "Event*LGR_S/N*", {"tips": Column("Event*")}, complete=False, tip_log=True),

@@ -32,7 +32,7 @@ def with_quality(table: Table, readings: Readings) -> Readings:
     for column, words in rejected_words(table).items():
         texts = table.cells.texts(column)
         voided[texts.mask([_folded(word) in words for word in texts.words])] = Loss.REJECTED
-    warnings = () if table.provider.name else _unused_flags(table, (rain > 0).any(axis=1))
+    warnings = () if table.provider.name else _unused_flags(table, np.asarray((rain > 0).any(axis=1)))
     return replace(readings, voided=np.repeat(voided, rain.shape[1]), warnings=warnings)
 
 

@@ -57,7 +57,7 @@ IDCJAC0009,099999,2021,06,04,0.0,,N
     ("text", "rain", "weather"),
     [
         (TOA5, 7.62, {"temperature": 7.5, "BattV": 13}),
-        (WEEWX, 7.62, {"temperature": 10}),
+        (WEEWX.replace("Rate\n", "Rate\ns,,min,,,\n"), 7.62, {"temperature": 10}),
         (WEEWX.replace(",1,60", ",16,60"), 3, {"temperature": 50}),
         (WEEWX.replace(",1,60", ",17,60"), 0.3, {"temperature": 50}),
         (DAVIS.replace("14/03/21", "2021-03-14"), 0.6, {"temperature": 7.5}),
