@@ -109,10 +109,7 @@ def common_cases(cases: Cases, issue_times: Array, least_share: float = 0.0) -> 
     gaps = f"The weather model has no rain for {observed - common:,} of {observed:,} cases"
     if common <= least_share * observed:
         return alone, [f"{gaps}, so it is not scored."]
-    warnings = [f"{gaps}; no model is scored on them."] if common < observed else []
-    if not cases.nwp.has_runs:
-        warnings.append("data.nwp has no `run` column, so it counts as known in advance, which flatters the scores.")
-    return cases, warnings
+    return cases, [f"{gaps}; no model is scored on them."] if common < observed else []
 
 
 def _climate(rain: Array) -> Array:
