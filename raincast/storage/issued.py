@@ -18,7 +18,7 @@ KM_PER_DEGREE = 111.2
 
 def dated_forecasts(folder: Path) -> dict[np.datetime64, Path]:
     """Each forecast's NetCDF file, in order of issue time. Where only its table is left, the file does not exist."""
-    found = {}
+    found: dict[np.datetime64, Path] = {}
     for path in sorted([*folder.glob("forecast-*.nc"), *folder.glob("forecast-*.csv")]):
         with suppress(ValueError):  # forecast-latest, a grid, or a user's own file
             found[np.datetime64(datetime.strptime(path.stem, DATED), "s")] = path.with_suffix(".nc")
