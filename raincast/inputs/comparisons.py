@@ -89,9 +89,10 @@ def _shifted(own: Array, others: Array, observations: Observations) -> Iterator[
                 found.append((correlation.max(), correlation[reach], int(correlation.argmax()) - reach, year[0]))
     if found:
         best, level, lag, first = found[0]
+        shift = timedelta(seconds=abs(lag) * int(step.astype(int)))
         yield (
             "shifted",
-            f"matches its neighbours best as if it were {spell_duration(timedelta(seconds=abs(lag) * int(step.astype(int))))} "
+            f"matches its neighbours best as if it were {spell_duration(shift)} "
             f"{'late' if lag > 0 else 'early'} (correlation {best:.2f}, against {level:.2f}"
             + (f"; in {len(found)} of {len(years)} years, from {iso(observations.times[first])})" if years[1:] else ")")
             + ". Check the source's `timezone`, `stamp` and `day_ends`.",

@@ -119,9 +119,14 @@ def _unit(series: Series) -> Flag | None:
     mean = wet.sum() / days
     if len(wet) < 10 or days < 3:
         return None
-    if mean > WET_DAY_MM[1] and _multiples(wet, 1):
+    if mean > WET_DAY_MM[1] and _multiples(wet, 1).all():
         guess, unit = "whole numbers, like tenths of a mm or counts of tips", "0.1 mm"
-    elif mean < WET_DAY_MM[0] and _multiples(wet, 0.01) and not _multiples(wet, 0.05):
+    elif (
+        mean < WET_DAY_MM[0]
+        and _multiples(wet, 0.01).all()
+        and _multiples(wet, 0.05).mean() < 0.5
+        and wet.min() < 0.035
+    ):
         guess, unit = "hundredths, like inches", "in"
     elif mean < WET_DAY_MM[0] / 20 and days >= 10:
         guess, unit = "tiny, like metres", "m"
@@ -162,5 +167,5 @@ def _lumped(series: Series) -> Flag | None:
     return Flag(series.id, "several days", detail)
 
 
-def _multiples(values: Array, resolution: float) -> bool:
-    return bool((np.abs(values / resolution - np.rint(values / resolution)) < 1e-3).all())
+def _multiples(values: Array, resolution: float) -> Array:
+    return np.isclose(values / resolution, np.rint(values / resolution), rtol=0, atol=1e-3)

@@ -12,6 +12,7 @@ from raincast.inputs.readings import Loss, Readings
 from raincast.inputs.tables.clock import read_times
 from raincast.inputs.tables.descriptions import matching
 from raincast.inputs.tables.table import Table
+from raincast.limits import MAX_SPELL_DAYS
 from raincast.records import Array
 from raincast.runtime.memory import require
 
@@ -83,6 +84,10 @@ def _unrolled(readings: Readings, first: Array) -> Readings:
     interval = int(readings.interval.astype(np.int64))
     last = -(-readings.times.view(np.int64) // interval)
     counts = np.maximum(last - first.view(np.int64) // interval + (interval == 60), 1)  # both end minutes count
+    if counts.max() * interval > MAX_SPELL_DAYS * 86400:
+        raise InputError(
+            f"{readings.where(int(counts.argmax()))} spans more than the limit of {MAX_SPELL_DAYS} days. Check its dates."
+        )
     require(100 * int(counts.sum()), f"Reading {readings.origin}", "check its dates, or split it by year")
     rows = np.repeat(np.arange(len(counts)), counts)
     remaining = np.cumsum(counts)[rows] - 1 - np.arange(len(rows))

@@ -87,6 +87,11 @@ def test_dwd_minutes_span_dry_spells_and_were_in_mez(tmp_path):
     same(observations.rain, [0, 0.4, NAN])
 
 
+def test_a_spell_of_decades_is_refused_and_not_unrolled(tmp_path):
+    with pytest.raises(InputError, match=r"line 2 spans more than the limit of 100 days"):
+        read(tmp_path, DWD_MINUTES.replace("199906010101", "196906010101"), step="1h")
+
+
 def test_meteoswiss_products(tmp_path):
     live = read(tmp_path, SWISS_LIVE, step="10min")
     same([live.rain, live.weather["wind_u"]], [0.3, NAN, 10, NAN])
