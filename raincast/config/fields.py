@@ -62,7 +62,8 @@ def parse_duration(value: Any) -> timedelta:
     match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *(y|d|h|min|s)", str(value).strip().lower())
     if not match:
         raise ValueError("write a duration with its unit, such as 90min, 3h or 30d")
-    count, unit = float(match[1]), match[2]
+    count = float(match[1])
+    unit = match[2]
     seconds = round(count * DAYS_A_YEAR) * SECONDS["d"] if unit == "y" else round(count * SECONDS[unit])
     if seconds > 36_500 * SECONDS["d"]:
         raise ValueError("the limit is 36500d")

@@ -50,7 +50,8 @@ def _locate(values: Any, location: Key) -> tuple[Key, Any]:
     key: Key = ()
     for part in location:
         if part in (values if isinstance(values, dict) else range(len(values)) if isinstance(values, list) else ()):
-            key, values = (*key, part), values[part]
+            key = (*key, part)
+            values = values[part]
     return key, values
 
 

@@ -26,7 +26,8 @@ def apply_override(document: Document, setting: str) -> None:
             return copy.deepcopy(value)
         is_source = spell_key(key[:2]) in SOURCES and all(isinstance(part, int) for part in key[2:])
         if re.fullmatch(r"[0-9]{1,9}", parts[0]) and (is_source or isinstance(old, list)):
-            items, index = old if isinstance(old, list) else [] if old is None else [old], int(parts[0])
+            items = old if isinstance(old, list) else [] if old is None else [old]
+            index = int(parts[0])
             if index > len(items):
                 raise InputError(f"{origin}: {spell_key(key)} has {len(items)} items. Count from 0.")
             item = assign(items[index] if index < len(items) else None, parts[1:], (*key, index))

@@ -110,7 +110,8 @@ def heading(text: str) -> Heading:
     if key(text) in KNOWN:
         return Heading(text, text, None, *KNOWN[key(text)])
     for gap in GAP.finditer(text):
-        before, after = text[: gap.start()], text[gap.end() :]
+        before = text[: gap.start()]
+        after = text[gap.end() :]
         name, rank = KNOWN.get(key(before), (None, 0))
         if name and (unit := _suffix(name, after)):
             return Heading(text, before, unit, name, rank)

@@ -114,7 +114,8 @@ def _anomalies(values: Array) -> Array:
 def _never_wet(observations: Observations) -> list[Flag]:
     rain = observations.rain
     flags = []
-    totals, counts = np.nansum(rain, axis=0), (~np.isnan(rain)).sum(axis=0)
+    totals = np.nansum(rain, axis=0)
+    counts = (~np.isnan(rain)).sum(axis=0)
     if np.median(totals[counts > 0] if counts.any() else 0) < 5:
         return []
     for station in np.flatnonzero((totals == 0) & (counts > 0)):
@@ -132,7 +133,8 @@ def _misplaced(ids: tuple[str, ...], xy: Array) -> list[Flag]:
         return []
     apart = distances(xy, xy)
     np.fill_diagonal(apart, np.inf)
-    nearest, gap = apart.argmin(axis=1), apart.min(axis=1)
+    nearest = apart.argmin(axis=1)
+    gap = apart.min(axis=1)
     flags = [
         Flag(ids[i], "coinciding", f"coincides with {ids[nearest[i]]}. Check their coordinates.")
         for i in np.flatnonzero(gap <= COINCIDING)

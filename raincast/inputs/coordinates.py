@@ -114,8 +114,10 @@ def _in_use(lonlat: Array, area: Any) -> Array:
     """Which points lie in or near the area that a system is made for."""
     if area is None:
         return np.ones(len(lonlat), dtype=bool)
-    width, height = (area.east - area.west) % 360 or 360, area.north - area.south
-    lon, lat = area.west + width / 2, area.south + height / 2
+    width = (area.east - area.west) % 360 or 360
+    height = area.north - area.south
+    lon = area.west + width / 2
+    lat = area.south + height / 2
     # UTM zones are routinely stretched over a whole country, so tall areas get more room sideways.
     reach = max(width, height / 4) + CRS_MARGIN
     return (np.abs(near_longitude(lonlat[:, 0], lon) - lon) <= reach) & (

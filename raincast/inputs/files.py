@@ -103,7 +103,8 @@ class _Allowance:
     """How much more may be unpacked from one file, nested archives included."""
 
     def __init__(self, label: str, packed: int) -> None:
-        self.label, self.used = label, 0
+        self.label = label
+        self.used = 0
         self.limit = min(limits.MAX_TABLE_BYTES, max(SMALL, packed * limits.MAX_PACKING_RATIO))
 
     def spend(self, size: int) -> None:
@@ -117,7 +118,8 @@ class _Allowance:
 
     def gunzip(self, packed: bytes) -> bytes:
         """Unpack in pieces, so that a bomb is stopped early. A gzip file may be several joined."""
-        whole, stream = io.BytesIO(), zlib.decompressobj(31)
+        whole = io.BytesIO()
+        stream = zlib.decompressobj(31)
         for start in range(0, len(packed), PIECE):
             piece = packed[start : start + PIECE]
             while piece := piece.lstrip(b"\0") if stream.eof else piece:
@@ -132,7 +134,8 @@ class _Allowance:
 
 
 def _unpacked(content: Content, sheet: str | None, allowance: _Allowance, depth: int) -> Iterator[Content]:
-    label, data = content.label, content.data
+    label = content.label
+    data = content.data
     for magic, kind in FOREIGN.items():
         if re.match(magic, data[:HEAD], re.DOTALL):
             raise InputError(f"{label} is {kind}.")

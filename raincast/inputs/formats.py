@@ -6,7 +6,9 @@ NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 GRIB = re.compile(rb"(?s).{0,200}?GRIB...[\x01\x02]")  # a bulletin's heading may come first
 HEAD = 300  # bytes that tell a file's kind
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
-PARQUET, SHAPEFILE, GEOPACKAGE = b"PAR1", b"\0\0\x27\x0a", re.compile(rb"(?s)SQLite format 3\0.{52}GP")
+PARQUET = b"PAR1"
+SHAPEFILE = b"\0\0\x27\x0a"
+GEOPACKAGE = re.compile(rb"(?s)SQLite format 3\0.{52}GP")
 FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as plain xlsx or CSV",
     rb"PK\x03\x04.{26}mimetypeapplication/vnd.oasis": "an OpenDocument file. Save it as xlsx or CSV",

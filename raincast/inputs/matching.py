@@ -18,7 +18,8 @@ class Matcher:
     def __init__(self, ids: Sequence[str], names: Sequence[str] = ()) -> None:
         self.ids = tuple(ids)
         self._exact = {id_: i for i, id_ in enumerate(ids)}
-        self._loose, self._named = _unique(ids, _loose), _unique(names, key)
+        self._loose = _unique(ids, _loose)
+        self._named = _unique(names, key)
 
     def find(self, word: str) -> int:
         """A position among the ids, or -1."""

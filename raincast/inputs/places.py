@@ -36,7 +36,8 @@ def read_places(sources: Sequence[Source]) -> PlaceList:
         if (other.xy is None, other.km_per_unit) != (first.xy is None, first.km_per_unit):
             raise InputError(f"{first.origin} and {other.origin} give coordinates differently. Use lon,lat in both.")
     points = np.vstack([listed.lonlat if listed.xy is None else listed.xy for listed in lists])  # type: ignore[misc]
-    ids, names = [i for listed in lists for i in listed.ids], [name for listed in lists for name in listed.names]
+    ids = [i for listed in lists for i in listed.ids]
+    names = [name for listed in lists for name in listed.names]
     rows = _distinct(ids, points, [listed.origin for listed in lists for _ in listed.ids])
     columns = {
         name: np.concatenate([listed.columns.get(name, np.full(len(listed.ids), np.nan)) for listed in lists])[rows]

@@ -34,10 +34,12 @@ def within_ranges(rows: Rows, findings: list[str]) -> Rows:
     values = dict(rows.values)
     for name, column in rows.values.items():
         if name == "precipitation":
-            wrong, what = is_sentinel(column), "negative codes"
+            wrong = is_sentinel(column)
+            what = "negative codes"
         elif name in RANGES:
             low, high, unit = RANGES[name]
-            wrong, what = (column < low) | (column > high), f"outside {low} to {high} {unit}"
+            wrong = (column < low) | (column > high)
+            what = f"outside {low} to {high} {unit}"
         else:
             continue
         if wrong.any():

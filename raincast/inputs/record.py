@@ -111,12 +111,14 @@ def _without_steps(rows: Rows, observations: Observations, excluded: set[int]) -
     flags = []
     for station in np.flatnonzero(np.isnan(observations.rain).all(axis=0)):
         if station in excluded:
-            kind, detail = "excluded", "left out by data.exclude."
+            kind = "excluded"
+            detail = "left out by data.exclude."
         elif measured[station]:
             kind = "no whole step"
             detail = f"its {measured[station]:,} readings make no whole step. Check the source's `interval`."
         else:
-            kind, detail = "empty", "empty, without any observation."
+            kind = "empty"
+            detail = "empty, without any observation."
         flags.append(Flag(rows.ids[station], kind, detail))
     return flags
 

@@ -46,7 +46,8 @@ def screen(observations: Observations, flawed: Array, xy: Array | None) -> tuple
     same = repeating(rain, observations.step)
     flags = _flags(observations, dry, "stuck at zero", "stuck at zero while its neighbours are wet")
     flags += _flags(observations, same, "repeating", "repeats one amount, as a stuck or filled-in gauge does")
-    masked, late = flawed | dry | same, observations.late_rain
+    masked = flawed | dry | same
+    late = observations.late_rain
     late = None if late is None else np.where(masked, np.nan, late)
     return replace(observations, rain=np.where(masked, np.nan, rain), late_rain=late), flags
 

@@ -69,9 +69,11 @@ def convert(name: str, values: Array, unit: str, where: str) -> Array:
 
 def conversion(name: str, unit: str) -> Linear | None:
     """The factor and offset that lead from this unit to ours, or None if it is no unit of this variable."""
-    spelling, scale = _plain(unit), 1.0
+    spelling = _plain(unit)
+    scale = 1.0
     if scaled := SCALED.fullmatch(spelling):
-        spelling, scale = scaled[2], _scale(scaled[1])
+        spelling = scaled[2]
+        scale = _scale(scaled[1])
     if name == "precipitation" and (rate := _rate(spelling)):
         return rate[0] * scale, 0.0
     linear = UNITS.get(name, {}).get(spelling)

@@ -68,7 +68,8 @@ class Cells:
 
     def without_filler(self, column: int) -> Self:
         """Drop empty rows, notes, repeated headers and totals. `column` is one that every true row fills."""
-        texts, title = self.texts(column), key(self.header[column])
+        texts = self.texts(column)
+        title = key(self.header[column])
         odd = [not w[:1].isdigit() and (is_remark(w) or is_prose(w) or key(w) == title) for w in texts.words]
         if not any(odd):
             return self
@@ -97,7 +98,8 @@ def read_cells(data: bytes, label: str, layout: Layout, as_text: Collection[int]
     start = start or body_start(data, layout)
     require(4 * len(data), f"Reading {label}", "split it by year or gauge")
     require_whole_last_line(data, start, label, layout)
-    first, next_table = layout.line + 1, None
+    first = layout.line + 1
+    next_table = None
     frame = _regular(data, start, layout, as_text, 0)
     if frame is None:
         if (end := table_end(data, start, layout)) < len(data):
@@ -106,7 +108,8 @@ def read_cells(data: bytes, label: str, layout: Layout, as_text: Collection[int]
         frame = _regular(data, start, layout, as_text, empty) if empty else None
     if frame is not None:
         return Cells(label, layout.header, frame, np.arange(first, first + len(frame)), next_table)
-    tidy, lines = io.StringIO(), []
+    tidy = io.StringIO()
+    lines = []
     writer = csv.writer(tidy, lineterminator="\n")
     writer.writerow([])
     for line, row in tidied(data[start:], label, layout):
@@ -122,7 +125,8 @@ def _regular(data: bytes, start: int, layout: Layout, as_text: Collection[int], 
     pandas refuses a row that is wider than the header, so the count of separators shows that none is narrower.
     """
     count = data.count(b"\n", start) + (not data.endswith(b"\n"))
-    mark, width = layout.separator.encode(), len(layout.header)
+    mark = layout.separator.encode()
+    width = len(layout.header)
     if mark == b" " or start == len(data) or data.count(mark, start) != (count - empty) * (width - 1):
         return None
     if data.find(b"#", start) >= 0 and data.find(b"\n#", start - 1) >= 0:

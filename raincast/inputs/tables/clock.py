@@ -51,7 +51,8 @@ def time_columns(table: Table) -> list[int]:
 
 def _claim_short_names(table: Table) -> None:
     """MM, DD and min mean other things too, so they count only beside a year or an hour."""
-    roles, keys = table.roles, [key(name) for name in table.header]
+    roles = table.roles
+    keys = [key(name) for name in table.header]
     if ("year" in roles or "yy" in keys) and not roles.keys() & {"time", "date"}:
         for name, short in (("year", "yy"), ("month", "mm"), ("day", "dd")):
             if short in keys:
@@ -159,7 +160,8 @@ def _clocks(columns: list[list[str]]) -> list[str]:
 
 def _zones(table: Table, columns: list[int]) -> Texts | None:
     """The zone of each row: the user's word, else the file's."""
-    zone, provider = table.source.timezone, table.provider
+    zone = table.source.timezone
+    provider = table.provider
     if provider.clock != "UTC":
         if zone is None:
             raise InputError(

@@ -86,7 +86,8 @@ def _unrolled(readings: Readings, first: Array) -> Readings:
     counts = np.maximum(last - first.view(np.int64) // interval + (interval == 60), 1)  # both end minutes count
     if counts.max() * interval > MAX_SPELL_DAYS * 86400:
         raise InputError(
-            f"{readings.where(int(counts.argmax()))} spans more than the limit of {MAX_SPELL_DAYS} days. Check its dates."
+            f"{readings.where(int(counts.argmax()))} spans more than the limit of {MAX_SPELL_DAYS} days. "
+            "Check its dates."
         )
     require(100 * int(counts.sum()), f"Reading {readings.origin}", "check its dates, or split it by year")
     rows = np.repeat(np.arange(len(counts)), counts)

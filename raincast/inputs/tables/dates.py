@@ -112,7 +112,8 @@ def _patterned(words: Sequence[str], pattern: str, where: Where) -> tuple[Array,
             raise InputError(f"{where(0)}: time_format {pattern!r} is not a valid pattern: {error}.") from None
 
     times = parsed(words)
-    seconds, unread = _seconds(times), np.flatnonzero(times.isna()).tolist()
+    seconds = _seconds(times)
+    unread = np.flatnonzero(times.isna()).tolist()
     if len(unread) == len(words) and (native := _iso(words)):
         return native  # a workbook's dates are stored as dates, however they are shown
     if unread:
@@ -141,11 +142,15 @@ def _pieces(word: str) -> tuple[str, int, bool] | None:
     if len(word) > 80:
         return None
     if compact := COMPACT.fullmatch(word):
-        day, zone, half = "-".join(compact.group(1, 2, 3)), compact[7], None
+        day = "-".join(compact.group(1, 2, 3))
+        zone = compact[7]
+        half = None
         hour, minute, second = (float(part or 0) for part in compact.group(4, 5, 6))
     elif clock := CLOCK.fullmatch(word) or BARE_HOUR.fullmatch(word):
         parts = clock.groupdict()
-        day, zone, half = parts["day"], parts["zone"], parts.get("half")
+        day = parts["day"]
+        zone = parts["zone"]
+        half = parts.get("half")
         hour, minute, second = (float((parts.get(n) or "0").replace(",", ".")) for n in ("hour", "minute", "second"))
     else:
         return word, 0, False

@@ -92,7 +92,8 @@ def _first_lines(data: bytes, label: str) -> list[str]:
 
 def _candidates(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     """The lines that could be a header, down to the first long run of data."""
-    found, run = [], 0
+    found = []
+    run = 0
     for number, line in enumerate(lines):
         if separator not in line or RULE.fullmatch(line):
             run = run + 1 if line[:1].isdigit() else 0

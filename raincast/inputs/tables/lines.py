@@ -56,7 +56,8 @@ def require_whole_last_line(data: bytes, start: int, label: str, layout: Layout)
 
 def tidied(body: bytes, label: str, layout: Layout) -> Iterator[tuple[int, list[str]]]:
     """Rows of the header's width, with their line numbers."""
-    header, last = layout.header, layout.line + body.rstrip().count(b"\n") + 1
+    header = layout.header
+    last = layout.line + body.rstrip().count(b"\n") + 1
     width = len(header)
     needed = [*header[1:], ""].index("") + 1  # what follows an unnamed column is a margin for notes
     for line, row in _rows(body, label, layout):
@@ -88,7 +89,8 @@ def _is_note(row: list[str], *, complete: bool) -> bool:
 
 
 def _rows(body: bytes, label: str, layout: Layout) -> Iterator[tuple[int, list[str]]]:
-    text, width = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="\n"), len(layout.header)
+    text = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="\n")
+    width = len(layout.header)
     if layout.separator == " ":
         yield from enumerate((_spaced(line, width) for line in text), layout.line + 1)
         return

@@ -73,7 +73,8 @@ def _ids(table: Table) -> list[str]:
 
 
 def _coordinate(table: Table, name: str) -> Array:
-    column, words = table.roles[name][0], _words(table, name)
+    column = table.roles[name][0]
+    words = _words(table, name)
     if name in ("lon", "lat") and any(re.search(r"(?i)[°º:]|^[NSEW] ?\d|\d ?[NSEW]$", word) for word in words):
         values = np.array([_angle(word) for word in words])
     else:

@@ -50,7 +50,8 @@ def read_numbers(cells: Cells, column: int, notation: Notation, *, strict: bool 
     texts = cells.texts(column)
     words = [_folded(word) for word in texts.words]
     mark = decimal_mark(words) or notation.decimal
-    blanks, traces = BLANKS | set(map(_folded, notation.missing)), set(map(_folded, notation.trace))
+    blanks = BLANKS | set(map(_folded, notation.missing))
+    traces = set(map(_folded, notation.trace))
     traces |= {trace + flag for trace in traces if trace for flag in notation.flags}
     plain = ["0" if word in traces else "nan" if word in blanks else _plain(word, mark, notation) for word in words]
     unread = [i for i, word in enumerate(plain) if word is None]

@@ -117,9 +117,11 @@ def _gauge_in(title: str) -> str | None:
 def _titles(table: Table, columns: list[int]) -> tuple[list[str], list[str | None]]:
     """A wide table's ids and units. Words around an id count as such only if every title has them."""
     endings = [trailing_unit(table.header[column]) for column in columns]
-    ids, units = [], []
+    ids = []
+    units = []
     for column, ending in zip(columns, endings, strict=True):
-        head, written = heading(table.header[column]), table.units.get(column)
+        head = heading(table.header[column])
+        written = table.units.get(column)
         title, unit = (head.bare, written) if written and conversion("precipitation", written) else (head.text, None)
         title, unit = ending if ending and all(endings) and not unit else (title, unit)
         ids.append(title)

@@ -146,7 +146,8 @@ class Table:
             raise InputError(f"{self.label}: `units` names {unknown[0]!r}. Use our names: {', '.join(names)}.")
 
     def _notation(self, name: str, unit: str | None) -> Notation:
-        known, rain = self.provider.columns.get(name, Column("")), name == "precipitation"
+        known = self.provider.columns.get(name, Column(""))
+        rain = name == "precipitation"
         missing = [*self.source.missing, *self.provider.missing, *known.missing]
         trace = [*self.source.trace, *known.trace, *(t for t in TRACES if t not in missing)] if rain else []
         small = name not in LARGE and self.source.decimal is None
