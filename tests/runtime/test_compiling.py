@@ -1,4 +1,5 @@
 import importlib
+import os
 import sys
 import tempfile
 
@@ -37,6 +38,7 @@ def run(cache, tmp_path, monkeypatch):
     def run(old="", new=""):
         for name, text in SOURCES.items():
             (tmp_path / "kernels" / f"{name}.py").write_text(text.replace(old, new))
+            os.utime(tmp_path / "kernels" / f"{name}.py", (1e9, 1e9))  # Older Numba goes by the time.
         module_digest.cache_clear()
         importlib.invalidate_caches()
         outer = importlib.import_module("kernels.caller").outer
