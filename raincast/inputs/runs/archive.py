@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from raincast.config.data import Source
 from raincast.errors import InputError
@@ -35,6 +36,7 @@ class Archive:
     files: list[Decoded] = field(default_factory=list)
     faults: list[InputError] = field(default_factory=list)
     readable: int = 0  # files, wanted or not
+    _repeated: dict[Any, Any] = field(default_factory=dict)
 
     def read(self, paths: Sequence[Path], source: Source, places: Places | None) -> None:
         cache = Cache(source, places)
@@ -73,10 +75,17 @@ class Archive:
                 wanted = is_recent & (layers.keys["run"] <= self.last_run)
                 held.add("wanted" if wanted.any() else "too new" if is_recent.any() else "too old")
                 if wanted.any():
-                    kept[variable] = layers if wanted.all() else Layers(layers.keys[wanted], layers.values[wanted])
+                    keys = layers.keys[wanted].astype(self._shared(layers.keys.dtype))
+                    kept[self._shared(variable)] = Layers(keys, layers.values[wanted])
             if kept or not file.layers:
-                self.files.append(replace(file, layers=kept))
+                self.files.append(
+                    replace(file, ids=self._shared(file.ids), layers=kept, notes=self._shared(file.notes))
+                )
         return held
+
+    def _shared(self, value: Any) -> Any:
+        """One copy of what thousands of files repeat."""
+        return self._repeated.setdefault(value, value)
 
 
 def _series(paths: Sequence[Path]) -> list[list[tuple[int, Path]]]:

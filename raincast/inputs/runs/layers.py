@@ -51,7 +51,7 @@ class Variable:
         return self.kind in ("rate", "mean rate")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Layers:
     keys: Array  # (layer,) records with the fields KEYS
     values: Array  # (layer, place) in our units
