@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from raincast.forecasting.rehearsal import rehearse
 
 from benchmarks.skill_rivals import LEVELS
 from raincast.config import Config
 from raincast.fitting.issuing import forecaster
 from raincast.fitting.training import prepare, train
-from raincast.forecasting.rehearsal import rehearse
 from raincast.inputs.loading import Inputs, load_inputs
 from raincast.inputs.network import load_network
 from raincast.margins import fit_calibration

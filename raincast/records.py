@@ -42,6 +42,17 @@ def pick(table: Array, index: Array, axis: int = 0) -> Array:
     return result
 
 
+def known_mean(values: Array, axis: int | None = None) -> Array:
+    """The mean of the finite values; NaN, and no warning, where there are none."""
+    known = np.isfinite(values)
+    return ratio(np.where(known, values, 0.0).sum(axis), known.sum(axis))
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """NaN where the bottom is zero."""
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
 def positions(wanted: Sequence[str], among: Sequence[str]) -> Array:
     """Where each wanted id stands among the others; -1 if nowhere."""
     where = {name: i for i, name in enumerate(among)}
@@ -226,3 +237,8 @@ class Ensemble:
 def world_record(hours: Any) -> Any:
     """The most rain ever measured in this many hours, in mm: the envelope of Jennings (1950)."""
     return 422 * hours**0.475
+
+
+def in_tips(rain: Array, threshold: float) -> Array:
+    """As a gauge reports it: up to half a tip, the `threshold` in mm, is dry, and anything more is at least one tip."""
+    return np.where(rain > threshold, np.maximum(rain, 2 * threshold), 0.0)

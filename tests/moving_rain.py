@@ -1,14 +1,20 @@
-"""Simulated rain that crosses a network, in which each of the calibration's inputs has something to tell."""
+"""Simulated rain that crosses a network, in which each of the margins' inputs has something to tell."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
-from raincast.margins import Calibration, fit_calibration
+from raincast.known import InputsAsOf
+from raincast.margins.climate import Climate
+from raincast.margins.distributions import Margins
+from raincast.margins.fitting import fit_margins
+from raincast.margins.predictors import TERMS
 from raincast.records import Array, Observations, Places, WeatherModel
 
-POWER, THRESHOLD = 2.0, 0.05
+THRESHOLD = 0.05
 
 
 def slow(rng: np.random.Generator, shape: tuple[int, ...], memory: float) -> Array:
@@ -29,13 +35,35 @@ class World:
     def with_rain(self, rain: Array) -> "World":
         return replace(self, observations=replace(self.observations, rain=rain, late_rain=rain / 3))
 
-    def calibrate(self, rows: int, steps: int = 2, terms=None, nwp: bool = False) -> Calibration:
-        """On top of a model that knows nothing."""
-        mean = np.zeros((rows, steps, len(self.places)))
-        weather_model = self.nwp if nwp else None
-        return fit_calibration(
-            mean, mean + 1, POWER, THRESHOLD, self.until(rows - 1), weather_model, self.places, terms=terms
-        )
+    def calibrate(self, rows: int, steps: int = 2, terms=tuple(TERMS), nwp: bool = False, scores=None) -> Margins:
+        """By default beside a field that knows nothing."""
+        record = self.until(rows - 1)
+        known = InputsAsOf.at_issue(record, self.nwp if nwp else None, self.places, record.times)
+        scores = np.zeros((rows, steps, len(self.places))) if scores is None else scores
+        return fit_margins(known, Climate.learn(record, self.places, THRESHOLD), scores, terms)
+
+    def write(self, folder: Path) -> dict:
+        """Write the files, with three readings a step. Returns the config's `data` section."""
+        folder.mkdir(parents=True, exist_ok=True)
+        gauges, nwp = self.observations, self.nwp
+
+        def rows(times: dict, values: dict) -> pd.DataFrame:
+            stamps = {name: np.repeat(column, len(gauges.ids)) for name, column in times.items()}
+            stations = np.tile(gauges.ids, len(times["time"]))
+            return pd.DataFrame({**stamps, "station": stations, **{k: v.ravel().round(2) for k, v in values.items()}})
+
+        early = (gauges.rain - gauges.late_rain).round(1)
+        thirds = [
+            rows({"time": gauges.times - back * gauges.step // 3}, {"precipitation": rain, **gauges.weather})
+            for back, rain in enumerate([gauges.late_rain, early, 0 * early])
+        ]
+        pd.concat(thirds).sort_values("time", kind="stable").to_csv(folder / "observations.csv", index=False)
+        rows({"run": nwp.usable, "time": nwp.times}, nwp.values).to_csv(folder / "nwp.csv", index=False)
+        stations = pd.DataFrame({"station": gauges.ids, "x": self.places.xy[:, 0], "y": self.places.xy[:, 1]})
+        stations.round(2).to_csv(folder / "stations.csv", index=False)
+        data = {name: str(folder / f"{name}.csv") for name in ("stations", "observations")}
+        runs = {"path": str(folder / "nwp.csv"), "delay": "0h", "interval": f"{gauges.step.astype(int)}s"}
+        return data | {"nwp": runs, "step": f"{gauges.step.astype(int)}s"}
 
 
 def moving_rain(steps=900, gauges=20, drift=(45.0, -30.0), hours=3, size=1.0, seed=0) -> World:

@@ -11,7 +11,7 @@ START = pd.Timestamp("2021-03-01")
 TIMES = pd.date_range(START, periods=481, freq="3h")[1:]
 
 CONFIG = """\
-data: {stations: stations.csv, observations: observations.csv, nwp: nwp.csv, step: 3h}
+data: {stations: stations.csv, observations: observations.csv, nwp: {path: nwp.csv, delay: 0h}, step: 3h}
 train: {end: 2021-03-26}
 sampler: {chains: 2, warmup: 60, draws: 40}
 forecast: {steps: 4, members: 40}

@@ -129,7 +129,7 @@ def test_an_example_config_is_ready_to_fit(path):
     period = training.training_period(config, inputs.observations)
     for model in config.models().values():
         job = training.prepare(config.model_copy(update={"model": model}), inputs, *period, 1)
-        assert job.problem.panel.rain.shape[1] == 26
+        assert job.pieces[0].problem.panel.rain.shape[1] == 26
 
 
 def test_the_sweep_gathers_each_variant_s_scores(small_config, tmp_path):

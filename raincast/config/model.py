@@ -36,18 +36,18 @@ class PriorSetting(Section):
         return self
 
 
-def _check_belief(name: str, belief: PriorSetting) -> None:
+def _check_prior(name: str, prior: PriorSetting) -> None:
     if name not in SCALARS and not re.fullmatch(r"beta(\[.+\])?", name):
         raise wrong_at((name,), f"the parameters are {', '.join(SCALARS)}, beta, and beta[0] or beta[altitude]")
     low, high = SUPPORT.get(name, (-math.inf, math.inf))
     span = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-    inner = [belief.mean] if name in ("gain", "memory") else [belief.mean, belief.fixed]
+    inner = [prior.mean] if name in ("gain", "memory") else [prior.mean, prior.fixed]
     if any(v is not None and not low < v < high for v in inner) or any(
-        v is not None and not low <= v <= high for v in (belief.fixed, belief.low, belief.high)
+        v is not None and not low <= v <= high for v in (prior.fixed, prior.low, prior.high)
     ):
         raise wrong_at((name,), f"{name} lies {span}")
-    if high == 1 and belief.mean and belief.variance and belief.variance >= belief.mean * (1 - belief.mean):
-        raise wrong_at((name, "variance"), f"with this mean it must be below {belief.mean * (1 - belief.mean):g}")
+    if high == 1 and prior.mean and prior.variance and prior.variance >= prior.mean * (1 - prior.mean):
+        raise wrong_at((name, "variance"), f"with this mean it must be below {prior.mean * (1 - prior.mean):g}")
 
 
 class Model(Section):
@@ -73,7 +73,7 @@ class Model(Section):
     tails: Literal["normal", "student"] = Field("normal", description="`student`: Student-t, a scale per step.")
     smoothness: float = Field(0.5, description="Of the Matérn innovations: 0.5 (exponential), 1.5 or 2.5.")
     calibration: bool | list[str] | None = Field(
-        None, description="Calibrate each step on the training period's forecasts, or name its terms. On in `auto`."
+        None, description="Fit margins: `true`, or their terms, or `[-term]` for all but that. On in `auto`."
     )
     priors: dict[str, PriorSetting] = Field({}, description="By parameter. Default: weak, scaled to the network.")
 
@@ -100,8 +100,8 @@ class Model(Section):
     @field_validator("priors")
     @classmethod
     def _possible(cls, priors: dict[str, PriorSetting]) -> dict[str, PriorSetting]:
-        for name, belief in priors.items():
-            _check_belief(name, belief)
+        for name, prior in priors.items():
+            _check_prior(name, prior)
         return priors
 
     @model_validator(mode="after")
@@ -139,5 +139,5 @@ class Simulate(Section):
         for name, value in parameters.items():
             if isinstance(value, list) and name != "beta":
                 raise wrong_at((name,), "give one number")
-            _check_belief(name, PriorSetting(fixed=0 if isinstance(value, list) else value))
+            _check_prior(name, PriorSetting(fixed=0 if isinstance(value, list) else value))
         return parameters

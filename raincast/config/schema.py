@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from raincast.config.data import Data, Sources
-from raincast.config.fetch import Fetch
+from raincast.config.fetch import Fetch, with_fetched_runs
 from raincast.config.fields import ConfigPath, Duration, Section, Time, spell_duration, wrong_at, wrong_below
 from raincast.config.forecast import Forecast, Report
 from raincast.config.model import Model, Sampler, Simulate
@@ -65,6 +65,8 @@ class Evaluate(Period):
         for name in map(str, models):
             if not re.fullmatch(r"\w[\w .,+=()-]{0,59}", name):
                 raise wrong_at((name,), "its name goes into a file's; use up to 60 letters, digits, `-` and `_`")
+            if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\..*)?|.*[. ]", name):
+                raise wrong_at((name,), "Windows cannot give a file this name; choose another")
             if name.lower() in taken:
                 raise wrong_at((name,), "a baseline or another model has this name; choose another")
             taken.add(name.lower())
@@ -96,7 +98,13 @@ class Config(Section):
         return Model.model_validate(values)
 
     @model_validator(mode="after")
+    def _fetched_runs_are_the_nwp(self) -> Self:
+        object.__setattr__(self, "data", with_fetched_runs(self.data, self.fetch))
+        return self
+
+    @model_validator(mode="after")
     def _sections_agree(self) -> Self:
+        self.forecast.check_alert_windows(self.data.step)
         for key in ("every", "refit"):
             interval = getattr(self.evaluate, key)
             if interval is not None and (not interval or interval % self.data.step):

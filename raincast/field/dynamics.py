@@ -15,11 +15,17 @@ from typing import NamedTuple
 import numpy as np
 
 from raincast.field.covariance import innovation_covariance, matern
-from raincast.field.kernel import drift, transport, weights
+from raincast.field.kernel import drift, propagator, transport, weights
 from raincast.field.parameters import Parameters
 from raincast.field.structure import Nodes, Structure
 from raincast.geometry.voronoi import distances
 from raincast.records import Array
+
+
+def symmetric_root(covariance: Array) -> Array:
+    """Unlike Cholesky's root, this turns the same white noise into nearly the same field in overlapping regions."""
+    spectrum, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(spectrum, 0))) @ vectors.T
 
 
 class Move(NamedTuple):
@@ -30,17 +36,23 @@ class Move(NamedTuple):
 class Dynamics:
     """`sites` is (site, 2) in km, and may be empty."""
 
-    def __init__(self, structure: Structure, layout: Nodes, p: Parameters, sites: Array) -> None:
-        self.structure, self.layout, self.p, self.sites = structure, layout, p, sites
+    def __init__(self, structure: Structure, nodes: Nodes, p: Parameters, sites: Array) -> None:
+        self.structure = structure
+        self.nodes = nodes
+        self.p = p
+        self.sites = sites
         self.own = weights(structure, p)[0]
-        self.noise = innovation_covariance(structure, layout, p)
-        self.root = np.linalg.cholesky(self.noise)
-        self.cross = self._covariance(np.hypot(distances(sites, layout.xy), layout.lift))
+        self.noise = innovation_covariance(structure, nodes, p)
+        self.cross = self._covariance(np.hypot(distances(sites, nodes.xy), nodes.lift))
         self.kriging = np.linalg.solve(self.noise, self.cross.T).T
         self._last: tuple[bytes, Move] | None = None
 
     def _covariance(self, apart: Array) -> Array:
         return self.p.sigma2 * matern(apart, self.p.rho0, self.structure.smoothness)[0]
+
+    @cached_property
+    def root(self) -> Array:
+        return symmetric_root(self.noise)
 
     @cached_property
     def site_root(self) -> Array:
@@ -56,10 +68,9 @@ class Dynamics:
     def move(self, wind: Array) -> Move:
         key = drift(self.p, wind).tobytes()
         if self._last is None or self._last[0] != key:
-            both = transport(self.structure, self.layout, self.p, wind, np.vstack([self.layout.xy, self.sites]))
-            nodes, sites = both[: len(self.layout)], both[len(self.layout) :]
-            sites -= self.kriging @ nodes
-            nodes.flat[:: len(nodes) + 1] += self.own
+            nodes = propagator(self.structure, self.nodes, self.p, wind)
+            sites = transport(self.structure, self.nodes, self.p, wind, self.sites)
+            sites += self.own * self.kriging - self.kriging @ nodes
             self._last = key, Move(nodes, sites)
         return self._last[1]
 
@@ -67,13 +78,9 @@ class Dynamics:
         """The field (..., node + site), from xi (..., node) and d (..., site)."""
         return np.concatenate([xi, xi @ self.kriging.T + d], axis=-1)
 
-    def site_noise(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-        """Draws (*shape, site) of eps* - A eps."""
-        return rng.standard_normal((*shape, len(self.sites))) @ self.site_root.T
-
     def along(self, xi: Array, winds: Array, rng: np.random.Generator) -> Array:
         """The field (member, time, node + site), given whole paths xi (member, time + 1, node) from step 0."""
-        d = self.site_noise(xi.shape[:2], rng)
+        d = rng.standard_normal((*xi.shape[:2], len(self.sites))) @ self.site_root.T
         d[:, 0] *= np.sqrt(self.settled)
         for t, wind in enumerate(winds if len(self.sites) else ()):
             d[:, t + 1] += self.own * d[:, t] + xi[:, t] @ self.move(wind).sites.T

@@ -1,7 +1,11 @@
-"""A Kalman filter for censored rain.
+"""An assumed-density filter: the Kalman filter, for censored rain.
 
-A wet gauge is an exact update. A dry one only says that W lay below the threshold, and the result is replaced by
-the normal with the same mean and covariance. Student-t scales are integrated out by quadrature.
+    predict:  m = G m,  P = G P G' + sigma2 V
+    update:   m = m + P_i k / s,  P = P - P_i P_i' r / s^2      for each gauge i, with s^2 = P_ii + tau2
+
+At a wet gauge this is exact: k is the standardised error z, and r = 1. A dry gauge only says that W lay below the
+threshold, and the result is replaced by the normal with the same mean and covariance: with the inverse Mills ratio
+h = phi(z) / Phi(z), k = -h and r = h (h + z). Student-t scales are integrated out by quadrature.
 """
 
 import math
@@ -29,9 +33,10 @@ def predict(state: Moments, move: Array, noise: Array) -> Moments:
 
 
 @jit(fastmath=True, error_model="numpy")
-def _absorb(mean: Array, covariance: Array, levels: Array, kind: Array, tau2: float) -> float:
+def _assumed_density_update(mean: Array, covariance: Array, levels: Array, kind: Array, tau2: float) -> float:
     """Update in place, given xi + nu = `levels` where `kind` is 1 and <= where it is -1. Return the log evidence."""
-    evidence, column = 0.0, np.empty(len(mean))
+    evidence = 0.0
+    column = np.empty(len(mean))
     for wanted in (1, -1):  # the exact updates first, so that they inform the approximate ones
         for i in range(len(mean)):
             if kind[i] != wanted:
@@ -58,15 +63,16 @@ def _absorb(mean: Array, covariance: Array, levels: Array, kind: Array, tau2: fl
 
 def evidence_of(structure: Structure, p: Parameters, rain: Array, mean: Array) -> tuple[Array, Array]:
     """What `rain` says about W less its `mean`, as the `levels` and `kind` that `update` takes. Any shape."""
-    wet, dry = rain > structure.threshold, rain <= structure.threshold
-    return np.where(wet, rain, structure.threshold) ** (1 / p.lam) - mean, wet.astype(np.int8) - dry
+    kind = structure.wet(rain).astype(np.int8) - structure.dry(rain)
+    return np.nan_to_num(structure.to_latent(rain, p.lam)) - mean, kind
 
 
 def update(structure: Structure, p: Parameters, state: Moments, levels: Array, kind: Array) -> Moments:
     """Condition on one step's gauges."""
     if not structure.student or not kind.any():
         return _given_scale(p, state, levels, kind, 0.0)[0]
-    centre, width = 0.0, (2 * p.df) ** -0.5
+    centre = 0.0
+    width = (2 * p.df) ** -0.5
     for _ in range(4):  # Newton steps on log r, by parabolas through the Gauss-Hermite nodes
         nodes = centre + width * math.sqrt(3) * np.array([-1, 0, 1])
         states, logs = zip(*(_given_scale(p, state, levels, kind, node) for node in nodes), strict=True)
@@ -74,7 +80,8 @@ def update(structure: Structure, p: Parameters, state: Moments, levels: Array, k
         jump = float(np.clip((logs[2] - logs[0]) / (2 * bend), -2, 2))
         if abs(jump) < 0.3 and 2 < bend < 4.5:
             break
-        centre, width = centre + jump * width * math.sqrt(3), width * math.sqrt(3 / bend)
+        centre += jump * width * math.sqrt(3)
+        width *= math.sqrt(3 / bend)
     shares = np.exp(np.array(logs) - max(logs)) * [math.exp(1.5), 4, math.exp(1.5)]
     shares /= shares.sum()
     mean = shares @ np.array([one.mean for one in states])
@@ -85,5 +92,5 @@ def update(structure: Structure, p: Parameters, state: Moments, levels: Array, k
 def _given_scale(p: Parameters, state: Moments, levels: Array, kind: Array, log_r: float) -> tuple[Moments, float]:
     """The update for one value of log r, and that value's log posterior density up to a constant."""
     state = Moments(state.mean.copy(), state.covariance.copy())
-    evidence = _absorb(*state, levels * math.exp(-log_r), kind, p.tau2)
+    evidence = _assumed_density_update(*state, levels * math.exp(-log_r), kind, p.tau2)
     return state, evidence - (p.df + np.count_nonzero(kind > 0)) * log_r - p.df / 2 * math.exp(-2 * log_r)

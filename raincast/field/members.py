@@ -1,13 +1,13 @@
 """From the recent rain to scenarios of W, for one posterior draw."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import chdtri
 
-from raincast.field.dynamics import Dynamics, Move
+from raincast.field.dynamics import Dynamics, Move, symmetric_root
 from raincast.field.filtering import Moments, evidence_of, predict, update
-from raincast.field.simulation import draw_scales
 from raincast.records import Array
 
 
@@ -18,53 +18,79 @@ class State(NamedTuple):
     d: Array  # (site,) the mean of the sites' departure from kriging
 
 
-class Streams(NamedTuple):
-    """The sites have random numbers of their own, so that they leave the gauges' members as they are."""
+class WhiteNoise(NamedTuple):
+    """All the random numbers of some members. Fields that share them where they overlap are wet together."""
 
-    nodes: np.random.Generator
-    sites: np.random.Generator
+    state: Array  # (member, place) standard normal
+    innovations: Array  # (member, step, place) standard normal
+    nugget: Array  # (member, step, place) standard normal
+    tails: Array  # (member, step) uniform
+
+    @classmethod
+    def draw(cls, members: int, steps: int, nodes: int, sites: int, rng: np.random.Generator) -> Self:
+        """The sites draw last, so that adding one leaves the nodes' members as they are."""
+        tails = rng.random((members, steps))
+        normal = np.concatenate([rng.standard_normal((members, 1 + 2 * steps, n)) for n in (nodes, sites)], axis=2)
+        return cls(normal[:, 0], normal[:, 1 : 1 + steps], normal[:, 1 + steps :], tails)
+
+    def of_members(self, members: slice) -> "WhiteNoise":
+        return WhiteNoise(*(values[members] for values in self))
+
+    def at(self, places: Array) -> "WhiteNoise":
+        return WhiteNoise(self.state[:, places], self.innovations[..., places], self.nugget[..., places], self.tails)
 
 
-def follow(dynamics: Dynamics, rain: Array, mean: Array, winds: Array) -> Iterator[State]:
+def filtered_states(dynamics: Dynamics, rain: Array, mean: Array, winds: Array) -> Iterator[State]:
     """The state after each step of `rain` (time, node), given x'beta as `mean` (time, node) and `winds` (time, 2)."""
-    structure, p = dynamics.structure, dynamics.p
-    nodes, d = Moments(np.zeros(rain.shape[1]), dynamics.noise), np.zeros(len(dynamics.sites))
-    for levels, kind, wind in zip(*evidence_of(structure, p, rain, mean), winds, strict=True):
+    nodes = Moments(np.zeros(rain.shape[1]), dynamics.noise)
+    d = np.zeros(len(dynamics.sites))
+    for levels, kind, wind in zip(*evidence_of(dynamics.structure, dynamics.p, rain, mean), winds, strict=True):
         move = dynamics.move(wind)
         d = dynamics.own * d + move.sites @ nodes.mean
-        nodes = update(structure, p, predict(nodes, move.nodes, dynamics.noise), levels, kind)
+        nodes = update(dynamics.structure, dynamics.p, predict(nodes, move.nodes, dynamics.noise), levels, kind)
         yield State(nodes, d)
 
 
-def outlook(dynamics: Dynamics, state: State, moves: list[Move]) -> tuple[Array, Array]:
+def predictive_moments(dynamics: Dynamics, state: State, moves: Sequence[Move]) -> tuple[Array, Array]:
     """The mean and variance (step, node + site) of r (xi + nu) under the coming `moves`."""
-    p, own, kriging = dynamics.p, dynamics.own, dynamics.kriging
-    (nodes, d), fresh = state, (dynamics.site_root**2).sum(axis=1)
-    d_variance, d_cross = fresh * dynamics.settled, np.zeros(kriging.shape)  # the latter is cov(d, xi)
-    means, variances = [], []
+    path = [state.nodes]
     for move in moves:
-        sent = move.sites @ nodes.covariance
-        d, d_variance = own * d + move.sites @ nodes.mean, own**2 * d_variance + fresh
-        d_variance += ((2 * own * d_cross + sent) * move.sites).sum(axis=1)
-        d_cross, nodes = (own * d_cross + sent) @ move.nodes.T, predict(nodes, move.nodes, dynamics.noise)
-        at_sites = ((kriging @ nodes.covariance + 2 * d_cross) * kriging).sum(axis=1) + d_variance
-        means.append(dynamics.everywhere(nodes.mean, d))
-        variances.append(np.concatenate([nodes.covariance.diagonal(), at_sites]))
+        path.append(predict(path[-1], move.nodes, dynamics.noise))
+    moments = np.array([(nodes.mean, nodes.covariance.diagonal()) for nodes in path[1:]])
+    if len(dynamics.sites):
+        moments = np.concatenate([moments, list(_site_moments(dynamics, state.d, moves, path))], axis=2)
+    p = dynamics.p
     tails = p.df / max(p.df - 2, 0.5) if dynamics.structure.student else 1.0
-    return np.array(means), (np.array(variances) + p.tau2) * tails
+    return moments[:, 0], (moments[:, 1] + p.tau2) * tails
 
 
-def scenarios(dynamics: Dynamics, state: State, moves: list[Move], count: int, rng: Streams) -> Array:
+def _site_moments(
+    dynamics: Dynamics, d: Array, moves: Sequence[Move], path: Sequence[Moments]
+) -> Iterator[tuple[Array, Array]]:
+    """The mean and variance (site,) of xi* at each step. `path` holds the nodes' moments, from the issue time on."""
+    own = dynamics.own
+    kriging = dynamics.kriging
+    fresh = (dynamics.site_root**2).sum(axis=1)
+    variance = fresh * dynamics.settled  # of d
+    cross = np.zeros(kriging.shape)  # cov(d, xi)
+    for move, before, after in zip(moves, path, path[1:], strict=False):
+        sent = move.sites @ before.covariance
+        d = own * d + move.sites @ before.mean
+        variance = own**2 * variance + fresh + ((2 * own * cross + sent) * move.sites).sum(axis=1)
+        cross = (own * cross + sent) @ move.nodes.T
+        yield kriging @ after.mean + d, ((kriging @ after.covariance + 2 * cross) * kriging).sum(axis=1) + variance
+
+
+def scenarios(dynamics: Dynamics, state: State, moves: Sequence[Move], noise: WhiteNoise) -> Array:
     """Draws (member, step, node + site) of r (xi + nu) under the coming `moves`."""
-    p, nodes, steps = dynamics.p, len(state.nodes.mean), len(moves)
-    root = np.linalg.cholesky(state.nodes.covariance + 1e-10 * state.nodes.covariance.trace() * np.eye(nodes))
-    xi = state.nodes.mean + rng.nodes.standard_normal((count, nodes)) @ root.T
-    d = state.d + np.sqrt(dynamics.settled) * dynamics.site_noise((count,), rng.sites)
+    nodes = len(dynamics.nodes)
+    xi = state.nodes.mean + noise.state[:, :nodes] @ symmetric_root(state.nodes.covariance)
+    d = state.d + np.sqrt(dynamics.settled) * noise.state[:, nodes:] @ dynamics.site_root.T
     fields = []
-    for move in moves:
-        d = dynamics.own * d + xi @ move.sites.T + dynamics.site_noise((count,), rng.sites)
-        xi = xi @ move.nodes.T + rng.nodes.standard_normal(xi.shape) @ dynamics.root.T
+    for step, move in enumerate(moves):
+        d = dynamics.own * d + xi @ move.sites.T + noise.innovations[:, step, nodes:] @ dynamics.site_root.T
+        xi = xi @ move.nodes.T + noise.innovations[:, step, :nodes] @ dynamics.root
         fields.append(dynamics.everywhere(xi, d))
-    nugget = [stream.standard_normal((count, steps, n)) for stream, n in zip(rng, (nodes, d.shape[1]), strict=True)]
-    scales = draw_scales(dynamics.structure, p, (count, steps, 1), rng.nodes)
-    return scales * (np.stack(fields, axis=1) + np.sqrt(p.tau2) * np.concatenate(nugget, axis=2))
+    p = dynamics.p
+    scales = np.sqrt(p.df / chdtri(p.df, noise.tails))[..., None] if dynamics.structure.student else 1.0
+    return scales * (np.stack(fields, axis=1) + np.sqrt(p.tau2) * noise.nugget)

@@ -1,4 +1,4 @@
-"""Covariates and wind, as they were known at the time."""
+"""The field's covariates x_t and its wind, from the inputs."""
 
 import re
 from collections.abc import Sequence
@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raincast.geometry.voronoi import distances
-from raincast.records import Array, Observations, Places, WeatherModel, pick, positions
+from raincast.known import DAY, YEAR, InputsAsOf, phase
+from raincast.records import Array, Places, known_mean
 
-PERIODS = {"daily": 86400.0, "yearly": 365.2425 * 86400}
+PERIODS = {"daily": DAY, "yearly": YEAR}
 HARMONIC = re.compile(r"(daily|yearly)([1-9]?)(?:\.(sin|cos))?")
+CLIMATE = "climate"  # the covariate that the margins supply: the probit of the usual chance of rain
 WIND = ("wind_u", "wind_v")
 
 
@@ -28,63 +29,37 @@ def source(term: str) -> str:
 def varying_columns(terms: Sequence[str], places: Places) -> list[str]:
     """The weather that the terms read: neither a property of the places nor the clock."""
     names = dict.fromkeys(map(source, terms))
-    return [name for name in names if name not in ("x", "y", *places.columns) and not HARMONIC.fullmatch(name)]
+    return [name for name in names if name not in ("x", "y", CLIMATE, *places.columns) and not HARMONIC.fullmatch(name)]
 
 
-@dataclass(frozen=True)
-class InputsAsOf:
-    """The steps of `observations` at `places`, each with the weather model's runs up to its moment in `by`."""
+def covariate(known: InputsAsOf, term: str) -> Array:
+    """(row, place), with gaps filled from the gauges around. NaN where none has a value."""
+    name = source(term)
+    static = {"x": known.places.xy[:, 0], "y": known.places.xy[:, 1], **known.places.columns}
+    if match := HARMONIC.fullmatch(name):
+        angle = int(match[2] or 1) * phase(known.times, known.step, PERIODS[match[1]])
+        values = (np.sin(angle) if match[3] == "sin" else np.cos(angle))[:, None]
+    elif name in static:
+        values = known.network.at_places(static[name][None])
+    elif name in known.derived:
+        values = known.derived[name]
+    elif name.startswith("nwp."):
+        values = known.network.at_places(known.forecast(name.removeprefix("nwp.")))
+    else:
+        values = known.network.at_places(known.observed(name) if name in known.observations.weather else _blank(known))
+    values = np.broadcast_to(values, (len(known.times), len(known.places)))
+    return values if name == term else np.sqrt(np.maximum(values, 0))
 
-    observations: Observations  # at the gauges, which come first in `places`; missing at future steps
-    nwp: WeatherModel | None
-    places: Places
-    by: Array  # (time,)
 
-    def at_nodes(self, nodes: int) -> Array:
-        """The rain (time, node), missing at the extra sites that follow the gauges."""
-        rain = self.observations.rain
-        return np.pad(rain, ((0, 0), (0, nodes - rain.shape[1])), constant_values=np.nan)
+def mean_wind(known: InputsAsOf, origin: str) -> Array:
+    """The mean over the gauges (row, 2) in m/s, from `nwp` or `observed`. NaN where none has it."""
+    read = {"nwp": known.forecast, "observed": known.observed}.get(origin, lambda name: _blank(known))
+    parts = np.array([read(name)[:, : known.gauges] for name in WIND])
+    return known_mean(np.where(np.isfinite(parts).all(axis=0), parts, np.nan), 2).T
 
-    def column(self, term: str) -> Array:
-        """(time, place), NaN where no gauge has a value."""
-        name, times = source(term), self.observations.times
-        static = {"x": self.places.xy[:, 0], "y": self.places.xy[:, 1], **self.places.columns}
-        if match := HARMONIC.fullmatch(name):
-            middle = (times - self.observations.step // 2).astype("datetime64[s]").astype(np.int64)
-            angle = 2 * np.pi * int(match[2] or 1) * (middle % PERIODS[match[1]]) / PERIODS[match[1]]
-            values = (np.sin(angle) if match[3] == "sin" else np.cos(angle))[:, None]
-        elif name in static:
-            values = self._borrowing(static[name][None])
-        elif name.startswith("nwp.") and self.nwp is not None:
-            values = self._borrowing(self.nwp.known(name[4:], times, self.by, self.places.ids))
-        elif name in self.observations.weather:
-            where = positions(self.places.ids, self.observations.ids)
-            values = self._borrowing(pick(self.observations.weather[name], where, 1))
-        else:
-            values = np.full((1, 1), np.nan)
-        values = np.broadcast_to(values, (len(times), len(self.places)))
-        return values if name == term else np.sqrt(np.maximum(values, 0))
 
-    def wind(self, origin: str) -> Array:
-        """The mean over the gauges (time, 2) in m/s, NaN where none has it."""
-        gauges, blank = self.observations, np.full(self.observations.rain.shape, np.nan)
-        if origin == "nwp" and self.nwp is not None:
-            parts = np.array([self.nwp.known(name, gauges.times, self.by, gauges.ids) for name in WIND])
-        else:
-            parts = np.array([gauges.weather.get(name, blank) if origin == "observed" else blank for name in WIND])
-        known = np.isfinite(parts).all(axis=0)
-        return (np.where(known, parts, 0).sum(axis=2) / np.where(known.any(axis=1), known.sum(axis=1), np.nan)).T
-
-    def _borrowing(self, values: Array) -> Array:
-        """Fill each blank from the nearest gauge that has a value for the same step."""
-        donors = values[:, : len(self.observations.ids)]
-        blank, values = np.isnan(values) & np.isfinite(donors).any(axis=1, keepdims=True), values.copy()
-        for place in np.flatnonzero(blank.any(axis=0)):
-            apart = distances(self.places.xy[[place]], self.places.xy[: donors.shape[1]])
-            offered = donors[blank[:, place]]
-            nearest = np.where(np.isnan(offered), np.inf, apart).argmin(axis=1)
-            values[blank[:, place], place] = offered[np.arange(len(offered)), nearest]
-        return values
+def _blank(known: InputsAsOf) -> Array:
+    return np.full((len(known.times), known.gauges), np.nan)
 
 
 @dataclass(frozen=True)
@@ -100,11 +75,12 @@ class Regressors:
 
     @classmethod
     def learn(cls, terms: Sequence[str], wind: str, training: InputsAsOf) -> "Regressors":
-        columns = (training.column(term)[:, : len(training.observations.ids)] for term in terms)
+        columns = (covariate(training, term)[:, : training.gauges] for term in terms)
         centres, scales = np.array([(np.nanmean(x), np.nanstd(x)) for x in columns]).reshape(-1, 2).T
+        scales[[term == CLIMATE for term in terms]] = 1  # It is on W's scale already, and may hardly vary.
         if wind == "none":
             return cls(tuple(terms), centres, scales, wind, np.zeros(2), 0.0)
-        winds = training.wind(wind)
+        winds = mean_wind(training, wind)
         usual = np.nanmean(winds, axis=0)
         anomaly = np.nan_to_num(winds - usual)
         memory = (anomaly[1:] * anomaly[:-1]).sum() / max((anomaly**2).sum(), 1e-12)
@@ -112,16 +88,25 @@ class Regressors:
 
     def design(self, known: InputsAsOf) -> Array:
         """(time, place, term), standardised, with the intercept first. What is unknown takes the training mean."""
-        design = np.ones((len(known.by), len(known.places), len(self.terms) + 1))
+        design = np.ones((len(known.times), len(known.places), len(self.terms) + 1))
         for k, term in enumerate(self.terms):
-            design[..., k + 1] = np.nan_to_num((known.column(term) - self.centres[k]) / self.scales[k])
+            design[..., k + 1] = np.nan_to_num((covariate(known, term) - self.centres[k]) / self.scales[k])
         return design
+
+    def lacks_forecast(self, known: InputsAsOf) -> Array:
+        """(time,) whether a covariate from the weather model has no value."""
+        absent = [np.isnan(covariate(known, term)[:, 0]) for term in self.forecast_terms]
+        return np.any([np.zeros(len(known.times), bool), *absent], axis=0)
+
+    @property
+    def forecast_terms(self) -> tuple[str, ...]:
+        return tuple(term for term in self.terms if source(term).startswith("nwp."))
 
     def winds(self, known: InputsAsOf) -> Array:
         """(time, 2) m/s. Where it is unknown, the last known wind relaxes towards the training mean."""
         if self.wind == "none":
-            return np.zeros((len(known.by), 2))
-        winds = known.wind(self.wind)
+            return np.zeros((len(known.times), 2))
+        winds = mean_wind(known, self.wind)
         for t in np.flatnonzero(np.isnan(winds[:, 0])):
             winds[t] = self.relax(winds[t - 1]) if t else self.usual_wind
         return winds

@@ -1,22 +1,28 @@
 """Choosing the covariates and the wind from what the inputs hold, and refusing those that cannot serve."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from raincast.config.model import Model
 from raincast.errors import InputError
-from raincast.field.regressors import HARMONIC, InputsAsOf, Regressors, expand, varying_columns
+from raincast.field.regressors import CLIMATE, HARMONIC, Regressors, covariate, expand, mean_wind, varying_columns
 from raincast.fitting.presets import convolves
+from raincast.known import InputsAsOf
 from raincast.records import Array, Places
 
-AUTO = ("daily", "altitude", "sqrt(nwp.precipitation)")
+WITHOUT_MARGINS = ("daily", "altitude", "sqrt(nwp.precipitation)")  # with them, the climate is the one covariate
 ENOUGH = 0.5  # the share of training steps that an input must cover to be used unasked
 
 
 def regressors_of(model: Model, training: InputsAsOf) -> Regressors:
     asked = model.covariates is not None
-    terms, kept = [], [np.ones(training.observations.rain.size)]
-    for term in expand(model.covariates or () if asked else AUTO if model.preset == "auto" else ()):
-        values = training.column(term)[:, : len(training.observations.ids)].ravel()
+    if not asked and CLIMATE in training.derived:
+        return Regressors.learn([CLIMATE], _wind(model, training), training)
+    terms = []
+    kept = [np.ones(len(training.times) * training.gauges)]
+    for term in expand(model.covariates or () if asked else WITHOUT_MARGINS if model.preset == "auto" else ()):
+        values = covariate(training, term)[:, : training.gauges].ravel()
         covered = np.isfinite(values).mean()
         if asked and not covered:
             raise InputError(f"model.covariates: {term} has no value in the training period. {_offer(training)}")
@@ -45,14 +51,23 @@ def _adds_something(values: Array, basis: list[Array]) -> bool:
 
 def _offer(training: InputsAsOf) -> str:
     forecast = [f"nwp.{name}" for name in training.nwp.values] if training.nwp else []
-    names = ["x", "y", *training.places.columns, *forecast, *training.observations.weather, "daily", "yearly"]
+    names = [
+        "x",
+        "y",
+        *training.places.columns,
+        *forecast,
+        *training.observations.weather,
+        *training.derived,
+        "daily",
+        "yearly",
+    ]
     return f"The inputs offer {', '.join(names)}."
 
 
 def _wind(model: Model, training: InputsAsOf) -> str:
     if not convolves(model) or model.wind == "none":
         return "none"
-    covered = {origin: np.isfinite(training.wind(origin)).mean() for origin in ("nwp", "observed")}
+    covered = {origin: np.isfinite(mean_wind(training, origin)).mean() for origin in ("nwp", "observed")}
     if model.wind and not covered[model.wind]:
         raise InputError(
             f"model.wind is {model.wind}, but data.{'nwp' if model.wind == 'nwp' else 'observations'} has no wind "
@@ -63,7 +78,7 @@ def _wind(model: Model, training: InputsAsOf) -> str:
     return model.wind or next((origin for origin, share in covered.items() if share >= ENOUGH), "none")
 
 
-def observed_only(terms: tuple[str, ...], nodes: Places) -> list[str]:
+def observed_only(terms: Sequence[str], nodes: Places) -> list[str]:
     """The covariates that come from the gauges' own instruments."""
     return [name for name in varying_columns(terms, nodes) if not name.startswith("nwp.")]
 

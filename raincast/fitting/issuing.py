@@ -13,7 +13,8 @@ from raincast.config.model import Model
 from raincast.errors import InputError
 from raincast.fitting.covariates import require_forecastable
 from raincast.forecasting.coverage import Coverage, cover
-from raincast.forecasting.forecaster import Forecaster, shares
+from raincast.forecasting.field_forecast import members_per_draw
+from raincast.forecasting.forecaster import Forecaster
 from raincast.inputs.network import Network
 from raincast.records import iso, on_step
 from raincast.runtime import memory
@@ -34,6 +35,11 @@ def open_posterior(config: Config, path: Path | None) -> Posterior:
             f"{path} does not match the config: it was fitted on steps of {spell_duration(step)}, and data.step is "
             f"{spell_duration(config.data.step)}. {CURE}"
         )
+    if on_step(posterior.end, step, config.data.offset) != posterior.end:
+        raise InputError(
+            f"{path} does not match the config: its steps end at times such as {iso(posterior.end)}, which "
+            f"data.offset: {spell_duration(config.data.offset)} does not give. {CURE}"
+        )
     for key, wanted in config.model.model_dump(mode="json").items():
         had = posterior.settings.get(key, wanted)
         if key in config.model.model_fields_set and had != wanted and not _amounts_to(posterior, key, wanted):
@@ -52,14 +58,16 @@ def _amounts_to(posterior: Posterior, key: str, wanted: object) -> bool:
     if key in ("drift", "scale_rows", "memory", "calibration"):
         chosen = model.uses(key)  # type: ignore[arg-type]
         return wanted == chosen or (key, wanted) == ("calibration", False)
-    regressors, threshold = posterior.fitted.regressors, posterior.fitted.structure.threshold
-    found = {"wind": regressors.wind, "covariates": list(regressors.terms), "resolution": 2 * threshold}
+    field = posterior.fitted.fields[0]
+    regressors = field.regressors
+    found = {"wind": regressors.wind, "covariates": list(regressors.terms), "resolution": 2 * field.structure.threshold}
     return (found | {"kernel": model.kernel_shape}).get(key) == wanted
 
 
 def coverage_of(config: Config, posterior: Posterior, network: Network, steps: int) -> Coverage:
     """Refuses another network's posterior, and a job too large for this many `steps`."""
-    fitted, members = posterior.fitted, config.forecast.members
+    fitted = posterior.fitted
+    members = config.forecast.members
     coverage = cover(fitted, network.stations, network.sites, network.areas, config.forecast.area_points)
     if not coverage.known:
         raise InputError(
@@ -67,18 +75,23 @@ def coverage_of(config: Config, posterior: Posterior, network: Network, steps: i
             f"on ({', '.join(fitted.gauge_ids[:3])}...) at the same place. {CURE}"
         )
     places = len(coverage.places)
-    size = 8 * (10 * members * steps * places + (3 * len(shares(members, coverage.nodes)) + 4) * places**2)
+    matrices = sum(
+        (3 * len(members_per_draw(members, len(part.region.nodes))) + 4) * len(part.positions) ** 2
+        for part in coverage.parts
+    )
+    size = 8 * (14 * members * steps * places + matrices)
     what = f"{members:,} members of {steps:,} steps at {places:,} places"
     memory.require(size, what, "lower forecast.members, or ask for fewer steps, sites or area_points")
     return coverage
 
 
 def forecaster(config: Config, posterior: Posterior, network: Network) -> Forecaster:
-    fitted, forecast = posterior.fitted, config.forecast
-    require_forecastable(fitted.regressors.terms, fitted.nodes)
+    fitted = posterior.fitted
+    forecast = config.forecast
+    require_forecastable(fitted.fields[0].regressors.terms, fitted.nodes)
     if config.model.calibration is False:
-        fitted = replace(fitted, calibration=None)
-    coverage = coverage_of(config, posterior, network, forecast.steps)
+        fitted = fitted.without_margins()
+    coverage = coverage_of(config, replace(posterior, fitted=fitted), network, forecast.steps)
     return Forecaster(fitted, coverage, forecast.steps, forecast.members, config.sampler.seed)
 
 

@@ -35,12 +35,12 @@ def structure_of(model: Model, rain: Array) -> Structure:
     )
 
 
-def default_priors(model: Model, layout: Nodes, terms: int, winds: Array | None) -> dict[str, Prior]:
+def default_priors(model: Model, nodes: Nodes, terms: int, winds: Array | None) -> dict[str, Prior]:
     """One for each of the model's parameters. `winds` (time, 2) is None for a model without wind.
 
     The paper's flat priors stay flat, within wide bounds that make them proper. `auto` has proper ones throughout.
     """
-    auto, span = model.preset == "auto", layout.span
+    auto, span = model.preset == "auto", nodes.span
     priors = {
         "lambda": gamma(2, 1) if auto else Prior(0.1, 20),
         "tau2": gamma(0.2, 0.02) if auto else log_flat(1e-3, 1e3),
@@ -75,13 +75,13 @@ def _kernel_priors(model: Model, span: float, winds: Array | None) -> dict[str, 
     return priors
 
 
-def priors_of(model: Model, layout: Nodes, terms: Sequence[str], winds: Array | None) -> Priors:
+def priors_of(model: Model, nodes: Nodes, terms: Sequence[str], winds: Array | None) -> Priors:
     """The defaults, overridden by `model.priors`. `terms` names the design's columns after the intercept."""
-    given: dict[str, Prior | float] = {**default_priors(model, layout, len(terms) + 1, winds)}
-    for key, belief in sorted(model.priors.items()):  # `beta` sorts before `beta[0]`
+    given: dict[str, Prior | float] = {**default_priors(model, nodes, len(terms) + 1, winds)}
+    for key, setting in sorted(model.priors.items()):  # `beta` sorts before `beta[0]`
         for name in _addressed(key, terms):
             if name in given:
-                given[name] = _as_prior(name, belief)
+                given[name] = _as_prior(name, setting)
             else:
                 log.warning("model.priors.%s is not used: this %s model has no such parameter.", key, model.preset)
     axes = [given.get(name) for name in ("rho1", "c")]
@@ -100,14 +100,14 @@ def _addressed(key: str, terms: Sequence[str]) -> list[str]:
     return chosen
 
 
-def _as_prior(name: str, belief: PriorSetting) -> Prior | float:
-    if belief.fixed is not None:
-        return belief.fixed
+def _as_prior(name: str, setting: PriorSetting) -> Prior | float:
+    if setting.fixed is not None:
+        return setting.fixed
     prior = Prior()
-    if belief.mean is not None and belief.variance is not None:
-        high = SUPPORT.get(name, (0, math.inf if name == "phi" and belief.mean > 0 else None))[1]
+    if setting.mean is not None and setting.variance is not None:
+        high = SUPPORT.get(name, (0, math.inf if name == "phi" and setting.mean > 0 else None))[1]
         family = normal if high is None else beta if high == 1 else gamma
-        prior = family(belief.mean, belief.variance)
-    if belief.low is not None and belief.high is not None:
-        prior = prior._replace(low=max(belief.low, prior.low), high=belief.high)
+        prior = family(setting.mean, setting.variance)
+    if setting.low is not None and setting.high is not None:
+        prior = prior._replace(low=max(setting.low, prior.low), high=setting.high)
     return prior

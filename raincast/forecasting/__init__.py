@@ -1,1 +1,1 @@
-"""From a posterior and recent observations to members."""
+"""Margins and field, joined: members, products, interpolation and the weather generator."""

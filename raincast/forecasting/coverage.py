@@ -2,15 +2,42 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from raincast.forecasting.fitted import Fitted
+from raincast.forecasting.fitted import Fitted, Region
+from raincast.geometry.areal import areal_mean
+from raincast.geometry.regions import shares
 from raincast.geometry.weights import area_weights, interior_points
 from raincast.records import Array, Ensemble, Places, join, positions
 
 MOVED = 1.0  # km: further than this from where it was fitted, a gauge counts as another
+
+
+class Part(NamedTuple):
+    """The places at which one region has a say."""
+
+    region: Region
+    places: Places  # its nodes, then the others
+    positions: Array  # (place,) where they stand among all places
+    share: Array  # (place,) its weight there; 0 at a node that it only watches
+
+    @property
+    def passive(self) -> Array:
+        """The coordinates (place, 2) of all that are not its nodes."""
+        return self.places.xy[len(self.region.nodes) :]
+
+
+def divide(fitted: Fitted, places: Places) -> list[Part]:
+    """Share out `places`, which starts with the fitted nodes, among the regions."""
+    weights = shares([region.nodes.xy[region.core] for region in fitted.regions], places.xy)
+    parts = []
+    for region, share in zip(fitted.regions, weights, strict=True):
+        nodes = positions(region.nodes.ids, fitted.nodes.ids)
+        index = np.r_[nodes, np.setdiff1d(np.flatnonzero(share), nodes)]
+        parts.append(Part(region, places.take(index), index, share[index]))
+    return parts
 
 
 @dataclass(frozen=True)
@@ -24,11 +51,7 @@ class Coverage:
     shown: Array  # where the stations, then the sites, stand in `places`
     areas: tuple[str, ...]
     weights: Array  # (area, place)
-
-    @property
-    def passive(self) -> Array:
-        """The coordinates (place, 2) of all that are not nodes."""
-        return self.places.xy[self.nodes :]
+    parts: list[Part]
 
     @property
     def known(self) -> tuple[str, ...]:
@@ -39,13 +62,14 @@ class Coverage:
         """From `rain` (member, step, place) in mm."""
         used = np.flatnonzero(self.weights.any(axis=0))
         rain = rain.astype(np.float32)
-        areal = (rain.take(used, axis=2) @ self.weights[:, used].T).astype(np.float32)
+        areal = areal_mean(rain.take(used, axis=2), self.weights[:, used]).astype(np.float32)
         return Ensemble(start, step, self.stations, self.sites, self.areas, rain[..., self.shown], areal, lacking)
 
 
 def cover(fitted: Fitted, stations: Places, sites: Places, areas: Mapping[str, Any], area_points: int) -> Coverage:
     """`areas` holds polygons in km. Their means use the listed gauges, the extra sites and `area_points` each."""
-    nodes, at = fitted.nodes, positions(stations.ids, fitted.gauge_ids)
+    nodes = fitted.nodes
+    at = positions(stations.ids, fitted.gauge_ids)
     new = np.flatnonzero((at < 0) | (np.hypot(*(stations.xy - nodes.xy[at]).T) > MOVED))
     at[new] = len(nodes) + np.arange(len(new))
     xy = np.vstack([np.empty((0, 2)), *(interior_points(area, area_points) for area in areas.values() if area_points)])
@@ -56,4 +80,4 @@ def cover(fitted: Fitted, stations: Places, sites: Places, areas: Mapping[str, A
     weights = np.zeros((len(areas), len(places)))
     weights[:, support] = area_weights(places.xy[support], list(areas.values()))
     shown = np.r_[at, first_site : first_site + len(sites)]
-    return Coverage(places, len(nodes), stations, sites, shown, tuple(areas), weights)
+    return Coverage(places, len(nodes), stations, sites, shown, tuple(areas), weights, divide(fitted, places))

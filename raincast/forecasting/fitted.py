@@ -1,62 +1,97 @@
-"""A fitted model: all that a forecast needs from its training period."""
+"""A fitted model: the field and the margins of each region. Most networks are a single region."""
 
-import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
-from raincast.field.kernel import spectral_radius
-from raincast.field.parameters import ALPHA, Parameters
-from raincast.field.regressors import Regressors
-from raincast.field.structure import Nodes, Structure
-from raincast.margins import Calibration
-from raincast.records import Array, Places
+from raincast.field.posterior import FieldPosterior
+from raincast.field.regressors import CLIMATE
+from raincast.field.simulation import gauge_rain
+from raincast.field.structure import Panel
+from raincast.known import InputsAsOf
+from raincast.margins.climate import Climate, month
+from raincast.margins.context import lookback
+from raincast.margins.distributions import Margins
+from raincast.records import Array, Observations, Places, WeatherModel
 
 
 @dataclass(frozen=True)
-class Fitted:
-    structure: Structure
+class Region:
     nodes: Places  # the gauges, then the extra sites
     gauges: int
-    areas: Array  # (node,) km2
-    step: np.timedelta64
-    regressors: Regressors
-    draws: Array  # (chain, draw, entry of Parameters.vector)
-    run_interval: np.timedelta64  # the usual time between the weather model's runs; 0 without runs
-    calibration: Calibration | None = None
-
-    @cached_property
-    def layout(self) -> Nodes:
-        return Nodes(self.nodes.xy, self.areas)
+    core: Array  # (node,) whether it lies in the region's own part of the map, not in the overlap with the next
+    fields: tuple[FieldPosterior, ...]  # one for the whole year, or one for each half
+    climate: Climate | None = None  # by which the rain is standardised for the field; None for the paper's presets
+    margins: Margins | None = None
 
     @property
     def gauge_ids(self) -> tuple[str, ...]:
         return self.nodes.ids[: self.gauges]
 
-    def thinned(self, count: int) -> list[Parameters]:
-        """Draws spaced evenly through all chains."""
-        draws = self.draws.reshape(-1, self.draws.shape[-1])
-        return [Parameters.from_vector(draws[int((k + 0.5) * len(draws) / count)]) for k in range(count)]
+    def field_at(self, time: np.datetime64) -> FieldPosterior:
+        return next(field for field in self.fields if month(np.asarray(time)) in field.months)
 
-    @cached_property
-    def central(self) -> Parameters:
-        """The posterior medians. Where alpha lies at both ends of its range, those of the draws at one end."""
-        draws = self.draws.reshape(-1, self.draws.shape[-1])
-        anchor = np.quantile(draws[:, ALPHA], 0.5, method="lower")
-        return Parameters.from_vector(np.median(draws[np.abs(draws[:, ALPHA] - anchor) < math.pi / 4], axis=0))
+    def known_at(
+        self, times: Array, observations: Observations, nwp: WeatherModel | None, places: Places
+    ) -> InputsAsOf:
+        """The inputs at these issue times. `places` starts with the nodes."""
+        return InputsAsOf.at_issue(observations.at(self.gauge_ids), nwp, places, times)
 
-    @cached_property
-    def spectral_radius(self) -> float:
-        """Of the propagator at the medians, under the training period's mean wind."""
-        return spectral_radius(self.structure, self.layout, self.central, self.regressors.usual_wind)
+    def with_climate(self, known: InputsAsOf) -> InputsAsOf:
+        """Add the field's covariate `climate`."""
+        if self.climate is None:
+            return known
+        chance = self.climate.at(known.places).during(known.times).wet_chance
+        return replace(known, derived={CLIMATE: ndtri(np.clip(chance, 1e-4, 1 - 1e-4))})
+
+    def panel(self, field: FieldPosterior, known: InputsAsOf) -> Panel:
+        """What the field sees of consecutive steps. The rain is at the nodes, and the design at all places."""
+        rain = np.full((len(known.times), len(self.nodes)), np.nan)
+        rain[:, : self.gauges] = known.observed("precipitation")
+        rain = self._rescaled(rain, known.times, self.nodes, -1)
+        return Panel(rain, field.regressors.design(self.with_climate(known)), field.regressors.winds(known))
+
+    def field_rain(self, latent: Array, lam: Array | float, known: InputsAsOf) -> Array:
+        """The field's own rain (..., row, place) in mm, from W."""
+        rain = gauge_rain(latent, lam, self.fields[0].structure.threshold, known.step)
+        return self._rescaled(rain, known.times, known.places, 1)
+
+    def _rescaled(self, rain: Array, times: Array, places: Places, power: int) -> Array:
+        """With `power` -1, wet amounts get the same mean at every place and time. With 1, they get their own back."""
+        if self.climate is None:
+            return rain
+        relative = self.climate.at(places).during(times).mean_excess / self.climate.usual_excess
+        threshold = self.climate.threshold
+        return np.where(self.fields[0].structure.wet(rain), threshold + (rain - threshold) * relative**power, rain)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    nodes: Places  # the gauges, then the extra sites
+    gauges: int
+    areas: Array  # (node,) km2
+    step: np.timedelta64
+    regions: tuple[Region, ...]
+    run_interval: np.timedelta64  # the usual time between the weather model's runs; 0 without runs
 
     @property
-    def memory(self) -> int:
-        """Steps after which the field has all but forgotten its state."""
-        return int(np.clip(3 / -math.log(np.clip(self.spectral_radius, 0.1, 0.99)), 16, 56))
+    def gauge_ids(self) -> tuple[str, ...]:
+        return self.nodes.ids[: self.gauges]
+
+    @property
+    def fields(self) -> list[FieldPosterior]:
+        """The first is that of the largest region, in the season in which training ended."""
+        return [field for region in self.regions for field in region.fields]
+
+    @property
+    def spectral_radius(self) -> float:
+        return max(field.spectral_radius for field in self.fields)
 
     @property
     def lookback(self) -> int:
         """The steps of observations that a forecast reads."""
-        return max(self.memory, self.calibration.lookback if self.calibration else 0)
+        return max(lookback(self.step), *(field.spin_up for field in self.fields))
+
+    def without_margins(self) -> "Fitted":
+        return replace(self, regions=tuple(replace(region, margins=None) for region in self.regions))

@@ -1,36 +1,43 @@
-"""Issuing a forecast: the parameters keep their posterior draws, and the field follows the newest observations."""
+"""Issuing a forecast. This is where margins and field meet.
 
-from collections import deque
-from dataclasses import dataclass
-from functools import cached_property
+The margins give the quantiles of rain at each place and step. The field gives scenarios, of which only the ranks are
+kept: the member that is wettest in the field takes the highest quantile, and so on. That is ensemble copula coupling
+(Schefzik, Thorarinsdottir and Gneiting 2013). Without margins, the field's own amounts stand.
+
+Where regions overlap, both their quantiles and their standardised fields are averaged.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from raincast.field.dynamics import Dynamics
-from raincast.field.members import Streams, follow, outlook, scenarios
-from raincast.field.regressors import InputsAsOf
-from raincast.field.simulation import gauge_rain
-from raincast.forecasting.coverage import Coverage
+from raincast.field.members import WhiteNoise
+from raincast.forecasting import lacking
+from raincast.forecasting.coverage import Coverage, Part
+from raincast.forecasting.field_forecast import forecast_field, lacks_covariates, members_per_draw, wet_scores
 from raincast.forecasting.fitted import Fitted
-from raincast.forecasting.shortfalls import shortfalls
-from raincast.records import Array, Ensemble, Observations, WeatherModel
+from raincast.records import Array, Ensemble, Observations, WeatherModel, in_tips
 from raincast.runtime.threads import one_blas_thread
 
-MOST_DRAWS, FEWEST_DRAWS = 20, 4
+
+def couple(quantiles: Array, template: Array) -> Array:
+    """Reorder `quantiles` (member, ...), which ascend, so that they have the ranks of `template`."""
+    rain = np.empty_like(quantiles)
+    np.put_along_axis(rain, template.argsort(axis=0), quantiles, axis=0)
+    return rain
 
 
-def shares(members: int, nodes: int) -> list[int]:
-    """How many members each posterior draw supplies. A large network knows its parameters well, and needs few."""
-    draws = min(members, int(np.clip(800 // nodes, FEWEST_DRAWS, MOST_DRAWS)))
-    return [len(range(k, members, draws)) for k in range(draws)]
+def stratified_levels(members: int, steps: int, rng: np.random.Generator) -> Array:
+    """(member, step, 1): one level from each of equal slices of (0, 1), which leaves almost no sampling noise."""
+    return (np.arange(members)[:, None, None] + rng.uniform(1e-6, 1 - 1e-6, (members, steps, 1))) / members
 
 
-def knowledge(
-    fitted: Fitted, coverage: Coverage, observations: Observations, nwp: WeatherModel | None, issue_time: np.datetime64
-) -> InputsAsOf:
-    """Each step of `observations` has the runs from before its start, and none from after `issue_time`."""
-    gauges = observations.at(coverage.known).at(fitted.gauge_ids)
-    return InputsAsOf(gauges, nwp, coverage.places, np.minimum(gauges.times - fitted.step, issue_time))
+class RegionalForecast(NamedTuple):
+    quantiles: Array  # (member, step, place) mm, ascending
+    template: Array  # (member, step, place) the field, standardised
+    lacking: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -40,51 +47,65 @@ class Forecaster:
     steps: int
     members: int
     seed: int
+    _draws: dict[tuple[int, tuple[int, ...]], list[tuple[Dynamics, int]]] = field(default_factory=dict, init=False)
 
     @property
     def lookback(self) -> int:
         """The steps of observations that a forecast reads."""
-        return max(self.fitted.memory, self.fitted.calibration.lookback if self.fitted.calibration else 0)
-
-    @cached_property
-    def _draws(self) -> list[tuple[Dynamics, int]]:
-        fitted, counts = self.fitted, shares(self.members, self.coverage.nodes)
-        draws = [
-            Dynamics(fitted.structure, fitted.layout, p, self.coverage.passive) for p in fitted.thinned(len(counts))
-        ]
-        return list(zip(draws, counts, strict=True))
+        return self.fitted.lookback
 
     def issue(self, observations: Observations, nwp: WeatherModel | None, issue_time: np.datetime64) -> Ensemble:
         """Reads nothing from after `issue_time`. The same inputs and seed give the same members."""
-        fitted, step = self.fitted, self.fitted.step
-        start = issue_time - self.lookback * step
-        padded = observations.between(start, issue_time).between(start, issue_time + self.steps * step)
-        known = knowledge(fitted, self.coverage, padded, nwp, issue_time)
-        recent, lacking = known.observations.between(start, issue_time), shortfalls(fitted, self.coverage, known)
-        entropy = np.random.SeedSequence([self.seed, int(issue_time.astype("datetime64[s]").astype(np.int64)) % 2**63])
-        *streams, spare = (np.random.default_rng(child) for child in entropy.spawn(3))
+        coverage = self.coverage
+        step = self.fitted.step
+        recent = observations.between(issue_time - self.lookback * step, issue_time).at(coverage.known)
+        rng = np.random.default_rng([self.seed, int(issue_time.astype("datetime64[s]").astype(np.int64)) % 2**63])
+        levels = stratified_levels(self.members, self.steps, rng)
+        noise = WhiteNoise.draw(self.members, self.steps, coverage.nodes, len(coverage.places) - coverage.nodes, rng)
+        quantiles, template = np.zeros((2, self.members, self.steps, len(coverage.places)))
+        sentences = [*lacking.changed_gauges(self.fitted, coverage), *lacking.silent_gauges(recent)]
         with one_blas_thread():
-            latent, mean, spread = self._latent(known, Streams(*streams))
-            if fitted.calibration:
-                rain = fitted.calibration.apply(latent, mean, spread, recent, nwp, self.coverage.places, spare)
-                lacking += fitted.calibration.lacking(recent, nwp)
-            else:
-                powers = np.repeat([draw.p.lam for draw, _ in self._draws], [count for _, count in self._draws])
-                rain = gauge_rain(latent, powers[:, None, None], fitted.structure.threshold, step)
-            return self.coverage.ensemble(rain, issue_time, step, lacking)
+            for part in coverage.parts:
+                regional = self._regional(part, recent, nwp, levels, noise.at(part.positions))
+                quantiles[..., part.positions] += part.share * regional.quantiles
+                template[..., part.positions] += part.share * regional.template
+                sentences += regional.lacking
+            rain = in_tips(couple(quantiles, template), self.fitted.fields[0].structure.threshold)
+            sentences += lacking.late_run(self.fitted, nwp, issue_time)
+            return coverage.ensemble(rain, issue_time, step, tuple(dict.fromkeys(sentences)))
 
-    def _latent(self, known: InputsAsOf, rng: Streams) -> tuple[Array, Array, Array]:
-        """Members of W (member, step, place), and its mean and standard deviation (step, place)."""
-        past, nodes = slice(-self.steps - self.fitted.memory, -self.steps), self.coverage.nodes
-        design, winds = self.fitted.regressors.design(known), self.fitted.regressors.winds(known)
-        rain = known.at_nodes(nodes)[past]
-        members, moments = [], []
-        for dynamics, count in self._draws:
-            trend = design @ dynamics.p.beta
-            state = deque(follow(dynamics, rain, trend[past, :nodes], winds[past]), maxlen=1)[0]
-            moves = [dynamics.move(wind) for wind in winds[-self.steps :]]
-            members.append(trend[-self.steps :] + scenarios(dynamics, state, moves, count, rng))
-            mean, variance = outlook(dynamics, state, moves)
-            moments.append((trend[-self.steps :] + mean, variance))
-        means, variances = np.swapaxes(moments, 0, 1)
-        return np.concatenate(members), means.mean(axis=0), np.sqrt(variances.mean(axis=0) + means.var(axis=0))
+    def _regional(
+        self, part: Part, recent: Observations, nwp: WeatherModel | None, levels: Array, noise: WhiteNoise
+    ) -> RegionalForecast:
+        region = part.region
+        issue_time = recent.times[-1]
+        known = region.known_at(recent.times[-1:], recent, nwp, part.places)
+        posterior = region.field_at(issue_time)
+        forecast = forecast_field(region, self._dynamics(part, issue_time), known, noise)
+        template = (forecast.latent - forecast.mean) / np.sqrt(forecast.variance)
+        margins = region.margins if region.margins and region.margins.regressions else None
+        sentences = list(lacking.field_inputs(posterior, known, self.steps, has_margins=margins is not None))
+        if margins is None:
+            future = known.series(issue_time, issue_time + self.steps * known.step)
+            rain = region.field_rain(forecast.latent, forecast.lam, future)
+            # Draws differ in lambda, so the wettest member need not have the largest W.
+            return RegionalForecast(np.sort(rain, axis=0), rain + 1e-9 * template, tuple(sentences))
+        scores = wet_scores(posterior, forecast.mean, forecast.variance)
+        if margins.can_lose("field"):
+            scores[lacks_covariates(posterior, known, self.steps)[0]] = np.nan
+        distributions = margins.distributions(known, scores)
+        sentences += [f"The calibration did without {what}." for what in distributions.lacking]
+        quantiles = np.minimum(distributions.quantiles(levels), margins.ceiling)
+        return RegionalForecast(quantiles, template, tuple(sentences))
+
+    def _dynamics(self, part: Part, issue_time: np.datetime64) -> list[tuple[Dynamics, int]]:
+        """Each posterior draw's matrices, which a hindcast uses again and again, and its number of members."""
+        posterior = part.region.field_at(issue_time)
+        key = [other is part for other in self.coverage.parts].index(True), posterior.months
+        if key not in self._draws:
+            counts = members_per_draw(self.members, len(posterior.nodes))
+            self._draws[key] = [
+                (Dynamics(posterior.structure, posterior.nodes, p, part.passive), count)
+                for p, count in zip(posterior.thinned(len(counts)), counts, strict=True)
+            ]
+        return self._draws[key]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from raincast.geometry.voronoi import SAME_PLACE, covering_cells, distances, distinct, rings
+from raincast.geometry.voronoi import SAME_PLACE, covering_cells, distances, distinct, rings, spacing
 from raincast.records import Array
 
 Shape = Any
@@ -38,15 +38,14 @@ def buffered_hull(xy: Array) -> Shape:
 
     spots, _ = distinct(xy)
     hull = shapely.multipoints(spots).convex_hull
-    spacing = LONE_SPACING
+    width = LONE_SPACING
     if len(spots) > 1:
-        nearest = np.partition(distances(spots, spots), 1, axis=1)[:, 1]
         # The other two terms keep a margin where gauges stand in close pairs, on a plane or along a line.
-        spacing = max(np.median(nearest), np.sqrt(hull.area / len(spots)), hull.length / 4 / len(spots))
+        width = max(spacing(spots), np.sqrt(hull.area / len(spots)), hull.length / 4 / len(spots))
     if hull.area < SAME_PLACE * hull.length:
         ends = spots[list(np.unravel_index(distances(spots, spots).argmax(), (len(spots),) * 2))]
         hull = shapely.LineString(ends)
-    return hull.buffer(spacing / 2, cap_style="square", join_style="mitre", mitre_limit=1.5)
+    return hull.buffer(width / 2, cap_style="square", join_style="mitre", mitre_limit=1.5)
 
 
 def clipped_cells(xy: Array, domain: Shape) -> Cells:

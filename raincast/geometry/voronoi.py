@@ -17,6 +17,13 @@ def distances(first: Array, second: Array) -> Array:
     return np.hypot(first[:, None, 0] - second[:, 0], first[:, None, 1] - second[:, 1])
 
 
+def spacing(xy: Array) -> float:
+    """The median distance in km from a point (point, 2) to the nearest one that stands elsewhere."""
+    apart = distances(xy, xy)
+    nearest = np.where(apart > SAME_PLACE, apart, np.inf).min(axis=1)
+    return float(np.sqrt(np.median(nearest**2))) if np.isfinite(nearest).all() else 2 * SAME_PLACE
+
+
 def distinct(xy: Array) -> tuple[Array, Array]:
     """The different spots (spot, 2) among points (point, 2) in km, and each point's spot."""
     first = (distances(xy, xy) < SAME_PLACE).argmax(axis=1)

@@ -1,7 +1,1 @@
-"""A regression per step that corrects the model's members, learnt from the training period's own forecasts."""
-
-from raincast.margins.fitted import Calibration
-from raincast.margins.fitting import fit_calibration
-from raincast.margins.terms import TERMS
-
-__all__ = ["TERMS", "Calibration", "fit_calibration"]
+"""How much rain one place gets in one step: its climate, and a regression on what is known at the issue time."""

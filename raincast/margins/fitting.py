@@ -1,153 +1,160 @@
-"""Learn the calibration from the training period's own forecasts."""
+"""Learning the margins from an in-sample hindcast: the predictors as they stood at each step of training."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from raincast.errors import InputError
-from raincast.margins.drift import Drift, fit_drift
-from raincast.margins.fitted import Calibration
-from raincast.margins.normals import DAY, Normal, relative_wetness
-from raincast.margins.predictors import Predictor, Setting, Situation, stacked
-from raincast.margins.regression import Regression, fit_regression
-from raincast.margins.spatial import Neighbourhood, known_mean
-from raincast.margins.terms import TERMS, WEATHER
-from raincast.records import Array, Observations, Places, WeatherModel, pick, world_record
+from raincast.known import DAY, InputsAsOf
+from raincast.margins.advection import Advection, fit_advection
+from raincast.margins.climate import Climate
+from raincast.margins.context import Context, TrainingStatistics
+from raincast.margins.distributions import Inputs, Margins, missing_inputs, subsets
+from raincast.margins.normals import Normal, relative_wetness
+from raincast.margins.predictors import OBSERVED, PREDICTORS, TERMS, predictor_values
+from raincast.margins.regression import Candidate, Column, Regression, fit_regression
+from raincast.records import Array, Observations, known_mean, pick, world_record
 
 HOUR = np.timedelta64(1, "h")
-MOST_CASES = 100_000  # for each step's regression
-FEWEST_WET_CASES, FEWEST_WET_STEPS = 40, 12
+FEWEST_WET_CASES = 40
+FEWEST_WET_STEPS = 8
+SENSOR_COVERAGE = 0.2  # the share of steps at which a sensor must report somewhere to be used
+ADVECTION_CASES = 60_000  # six parameters need no more
 
 
-def fit_calibration(
-    mean: Array,
-    spread: Array,
-    power: float,
-    threshold: float,
-    observations: Observations,
-    nwp: WeatherModel | None,
-    stations: Places,
-    *,
-    terms: Collection[str] | None = None,
-) -> Calibration:
-    """Fit a regression for each step, as far ahead as the record holds enough rain.
+def fit_margins(
+    known: InputsAsOf,
+    climate: Climate,
+    field_scores: Array,
+    terms: Collection[str] = tuple(TERMS),
+    field_reads_nwp: bool = False,
+) -> Margins:
+    """Fit the regressions for each lead, as far ahead as the record holds enough rain.
 
-    mean, spread: (issue, step, station) of the model's W, issued at each of `observations.times`; an issue that is
-    NaN is left out. The model's rain is W^power where that exceeds `threshold` mm. Of `terms` (default: all of TERMS),
-    those are used whose inputs exist.
+    `known` has a row for each step of its observations, at the gauges alone. `field_scores` is (issue, lead, gauge);
+    see `Context`. Of `terms`, those are used whose inputs exist. A field that reads the weather model can be lost
+    while the gauges still report, so there are regressions without it too.
     """
-    network = Neighbourhood(stations.xy, stations.xy)
-    issues = _choose_issues(mean, observations)
-    setting = _learn_setting(_usable(terms, observations, nwp), power, threshold, observations, nwp, network)
-    situation = Situation(setting, network, observations, issues, nwp, observations.ids)
-    if {"upstream", "pressure"} & set(setting.terms):
-        situation = _learn_drift(situation)
-    plain, guided = {}, {}
-    for lead in range(1, mean.shape[1] + 1):
-        predictors = situation.predictors(lead, mean[issues, lead - 1], spread[issues, lead - 1])
-        rain = _outcomes(situation, lead)
-        if (regression := _fit_step(situation, lead, predictors, rain)) is None:
-            break
-        plain[lead] = regression
-        if "nwp" in setting.terms:
-            extra = situation.nwp_predictors(lead)
-            covered = np.where(np.isnan(extra[0].values), np.nan, rain)
-            if (regression := _fit_step(situation, lead, predictors + extra, covered)) is not None:
-                guided[lead] = regression
-    return Calibration(situation.setting, observations.step, _ceiling(observations), plain, guided)
+    statistics = _learn_statistics(known, climate, _usable(terms, known))
+    by_lead = {lead: field_scores[:, lead - 1] for lead in range(1, field_scores.shape[1] + 1)}
+    regressions: dict[Inputs, dict[int, Regression]] = {}
+    for lost in (Inputs(), *statistics.fallbacks):
+        context = Context(statistics.without(lost), known, by_lead)
+        in_use = set(context.statistics.terms)
+        names = [name for name, one in PREDICTORS.items() if one.terms and in_use.issuperset(one.terms)]
+        for lead in by_lead:
+            predictors = {name: predictor_values(context, name, lead) for name in names}
+            predictors = {name: values for name, values in predictors.items() if np.isfinite(values).any()}
+            sets = _input_sets(predictors, "wind" in in_use, field_reads_nwp)
+            sets = [inputs for inputs in sets if statistics.lost(inputs) == lost]
+            for inputs, regression in _fit_lead(context, predictors, lead, sets):
+                regressions.setdefault(inputs, {})[lead] = regression
+    return Margins(statistics, ceiling(known.observations), regressions)
 
 
-def _usable(terms: Collection[str] | None, observations: Observations, nwp: WeatherModel | None) -> tuple[str, ...]:
-    wanted = set(TERMS if terms is None else terms)
-    if unknown := sorted(wanted - set(TERMS)):
-        raise InputError(f"model.calibration: {unknown[0]!r} is not a term. Choose among {', '.join(TERMS)}.")
-
-    def present(table: Array | None) -> bool:
-        return table is not None and bool(np.isfinite(table).any(1).mean() >= 0.2)
-
-    has = {term: all(present(observations.weather.get(name)) for name in names) for term, names in WEATHER.items()}
-    has["motion"] = "upstream" in wanted
-    has["wind"] &= "upstream" in wanted
-    has["late_rain"] = present(observations.late_rain)
-    has["nwp"] = nwp is not None and "precipitation" in nwp.values
-    return tuple(term for term in TERMS if term in wanted and has.get(term, True))
-
-
-def _choose_issues(mean: Array, observations: Observations) -> Array:
-    """A long record is thinned at random, since a stride could fall in with the time of day."""
-    issues = np.flatnonzero(observations.reported & np.isfinite(mean[:, 0]).any(1))
-    most = max(MOST_CASES // len(observations.ids), 720)
-    return np.sort(np.random.default_rng(0).permutation(issues)[:most])
-
-
-def _learn_setting(
-    terms: tuple[str, ...],
-    power: float,
-    threshold: float,
-    observations: Observations,
-    nwp: WeatherModel | None,
-    network: Neighbourhood,
-) -> Setting:
-    rain, times, day = observations.rain, observations.times, float(DAY / observations.step)
-    names = [name for term in terms for name in WEATHER.get(term, ())]
-    normals = {name: Normal.of(observations.weather[name], times) for name in names}
-    late_share, nwp_bias = 1.0, np.ones(rain.shape[1])
-    if "late_rain" in terms and observations.late_rain is not None:
-        both = np.isfinite(observations.late_rain + rain)
-        late_share = float(observations.late_rain[both].sum() / max(rain[both].sum(), 1e-9))
-    if "nwp" in terms and nwp is not None:
-        forecast = np.maximum(nwp.known("precipitation", times, times - observations.step, observations.ids), 0)
-        nwp_bias = relative_wetness(np.sqrt(rain), np.sqrt(forecast), 20 * day) ** 2
-    roots = np.sqrt(rain)
-    wetness = relative_wetness(roots, np.broadcast_to(known_mean(roots, 1)[:, None], rain.shape), 10 * day)
-    wet_amount, drift = float(rain[rain > 0].mean()) if (rain > 0).any() else 1.0, Drift.still(network)
-    return Setting(terms, float(power), float(threshold), normals, drift, wet_amount, late_share, wetness, nwp_bias)
-
-
-def _learn_drift(situation: Situation) -> Situation:
-    """Motion is measured from the usual course, so a fit without it comes first."""
-
-    def having(drift: Drift) -> Situation:
-        return replace(situation, setting=replace(situation.setting, drift=drift))
-
-    before = np.sqrt(situation.newest_rain) + 0.3 * np.sqrt(situation.rain)
-    fit = partial(fit_drift, situation.network, before, np.sqrt(_outcomes(situation, 1)), situation.wind)
-    drift = fit(np.zeros_like(situation.wind))
-    if "motion" in situation.setting.terms:
-        drift = replace(fit(having(replace(drift, course=drift.steady)).motion), course=drift.steady)
-    return having(drift)
-
-
-def _outcomes(situation: Situation, lead: int) -> Array:
-    """(issue, gauge) mm, NaN beyond the training period."""
-    rain, rows = situation.observations.rain, situation.issues + lead
-    return pick(rain, np.where(rows < len(rain), rows, -1))
-
-
-def _fit_step(situation: Situation, lead: int, predictors: list[Predictor], rain: Array) -> Regression | None:
-    """None if there is too little rain to learn from."""
-    wet, known = rain > 0, np.isfinite(rain)
-    if wet.sum() < FEWEST_WET_CASES or wet.any(1).sum() < FEWEST_WET_STEPS:
-        return None
-    cases = np.flatnonzero(known)
-    if len(cases) > MOST_CASES:
-        cases = np.sort(np.random.default_rng(0).permutation(cases)[:MOST_CASES])
-    observations = situation.observations
-    days = len(np.unique(observations.times[situation.issues[known.any(1)]].astype("datetime64[D]")))
-    age = max(float(lead * observations.step / HOUR) / 3, 0.5)
-    return fit_regression(
-        stacked(predictors, rain.shape)[cases],
-        rain.ravel()[cases],
-        limit=np.array([predictor.limit or 2 + 10 / age**2 for predictor in predictors]),
-        penalty=np.array([predictor.penalty for predictor in predictors]),
-        age=np.array([age**predictor.fades for predictor in predictors]),
-        days=days,
-    )
-
-
-def _ceiling(observations: Observations) -> float:
+def ceiling(record: Observations) -> float:
     """mm a step: three times the wettest seen, kept between a tenth and all of the world's record for the duration."""
-    record = world_record(float(observations.step / HOUR))
-    return float(np.clip(3 * np.nanmax(observations.rain, initial=0.0), record / 10, record))
+    most = world_record(float(record.step / HOUR))
+    return float(np.clip(3 * np.nanmax(record.rain, initial=0.0), most / 10, most))
+
+
+def _usable(terms: Collection[str], known: InputsAsOf) -> tuple[str, ...]:
+    def reports(name: str) -> bool:
+        return bool(np.isfinite(known.observed(name)).any(1).mean() >= SENSOR_COVERAGE)
+
+    exists = {term: all(map(reports, names)) for term, names in OBSERVED.items()}
+    exists["late_rain"] = reports("late_rain")
+    exists["motion"] = "upstream" in terms
+    exists["wind"] &= "upstream" in terms
+    exists["nwp"] = known.nwp is not None and "precipitation" in known.nwp.values
+    return tuple(term for term in TERMS if term in terms and exists.get(term, True))
+
+
+def _learn_statistics(known: InputsAsOf, climate: Climate, terms: tuple[str, ...]) -> TrainingStatistics:
+    record = known.observations
+    steps_a_day = float(DAY / record.step)
+    roots = np.sqrt(record.rain)
+    network_mean = np.broadcast_to(known_mean(roots, 1)[:, None], roots.shape)
+    forecast = known.series(record.times[0] - record.step, record.times[-1]).forecast("precipitation")
+    late = known.observed("late_rain")
+    with_late = np.isfinite(late + record.rain)
+    columns = [name for term in terms for name in OBSERVED.get(term, ())]
+    statistics = TrainingStatistics(
+        terms=terms,
+        climate=climate,
+        normals={name: Normal.of(record.weather[name], record.times) for name in columns},
+        advection=Advection.still(known.network),
+        wet_amount=float(record.rain[record.rain > 0].mean()) if (record.rain > 0).any() else 1.0,
+        late_share=float(late[with_late].sum() / max(record.rain[with_late].sum(), 1e-9)),
+        wetness=relative_wetness(roots, network_mean, 10 * steps_a_day),
+        nwp_bias=relative_wetness(roots, np.sqrt(np.maximum(forecast, 0)), 40 * steps_a_day) ** 2,
+    )
+    losses = subsets(statistics.lost(()))
+    statistics = replace(statistics, fallbacks=dict.fromkeys(losses, statistics.advection))
+    advections = {lost: _learn_advection(known, statistics.without(lost)) for lost in losses}
+    return replace(statistics, advection=advections.pop(Inputs()), fallbacks=advections)
+
+
+def _learn_advection(known: InputsAsOf, statistics: TrainingStatistics) -> Advection:
+    """Motion is measured from the usual course, so a fit without it comes first."""
+    if "upstream" not in statistics.terms and "pressure" not in statistics.terms:
+        return statistics.advection
+    record = known.observations
+    # A long record is thinned at random, since a stride could fall in with the time of day.
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(record.reported[:-1]))
+    rows = np.sort(rows[: max(ADVECTION_CASES // known.gauges, 720)])
+    sample = InputsAsOf.at_issue(record, None, known.places, record.times[rows])
+    context = Context(statistics, sample, {})
+    newest = context.late_rain if "late_rain" in statistics.terms else context.rain
+    before = np.sqrt(newest) + 0.3 * np.sqrt(context.rain)
+    fit = partial(fit_advection, known.network, before, np.sqrt(record.rain[rows + 1]), context.wind)
+    steady = fit(np.zeros_like(context.wind))
+    if "motion" not in statistics.terms:
+        return steady
+    on_course = replace(statistics, advection=replace(steady, course=steady.steady))
+    return replace(fit(Context(on_course, sample, {}).motion), course=steady.steady)
+
+
+def _fit_lead(
+    context: Context, predictors: Mapping[str, Array], lead: int, sets: list[Inputs]
+) -> Iterator[tuple[Inputs, Regression]]:
+    """A regression for each set of inputs, from the issue times that had them, if those hold enough rain."""
+    record = context.known.observations
+    rows = np.arange(len(record.times)) + lead
+    rain = pick(record.rain, np.where(rows < len(rows), rows, -1))
+    missing = missing_inputs(context, predictors)
+    age = max(float(lead * record.step / HOUR) / 3, 0.5)
+    candidates = {name: _candidate(name, values, age) for name, values in predictors.items()}
+    for inputs in sets:
+        cases = np.isfinite(rain)
+        for name in inputs:
+            cases &= ~missing.get(name, np.zeros(1, bool))[:, None]
+        wet = cases & (rain > 0)
+        if wet.sum() < FEWEST_WET_CASES or wet.any(1).sum() < FEWEST_WET_STEPS:
+            continue
+        chosen = {
+            name: one._replace(scores=np.broadcast_to(one.scores, rain.shape)[cases])
+            for name, one in candidates.items()
+            if inputs.issuperset(PREDICTORS[name].inputs)
+        }
+        days = len(np.unique(record.times[cases.any(1)].astype("datetime64[D]")))
+        yield inputs, fit_regression(chosen, rain[cases], days)
+
+
+def _candidate(name: str, values: Array, age: float) -> Candidate:
+    about = PREDICTORS[name]
+    column = Column.of(values, about.limit or 2 + 10 / age**2)
+    return Candidate(column, column.scores(values), about.penalty, age if about.ages else 1.0, about.modulates)
+
+
+def _input_sets(predictors: Collection[str], wind: bool, field_reads_nwp: bool) -> list[Inputs]:
+    """Every union of the predictors' needs, from none to all."""
+    sets = {Inputs()}
+    for needs in {Inputs(PREDICTORS[name].inputs) for name in predictors}:
+        sets |= {others | needs for others in sets}
+    if wind:
+        sets |= {inputs | {"wind"} for inputs in sets if "rain" in inputs}
+    if "field" in predictors and not field_reads_nwp:
+        sets = {inputs for inputs in sets if ("field" in inputs) == ("rain" in inputs)}
+    return sorted(sets, key=sorted)

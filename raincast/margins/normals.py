@@ -5,10 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from raincast.margins.spatial import known_mean
-from raincast.records import Array
-
-DAY = np.timedelta64(24, "h")
+from raincast.known import DAY
+from raincast.records import Array, known_mean
 
 
 def daily_waves(times: Array) -> Array:
@@ -31,23 +29,23 @@ class Normal:
         # Measured against the others, so that a gauge with a short record does not inherit that spell's weather.
         level = known_mean(values - shared[:, None], 0)
         # Changes hold the cycle with far less of the slow weather than levels do.
-        change, waves = np.diff(shared), np.diff(daily_waves(times), axis=0)
-        known = np.isfinite(change)
-        waves, change = waves[known], change[known]
+        known = np.isfinite(np.diff(shared))
+        change = np.diff(shared)[known]
+        waves = np.diff(daily_waves(times), axis=0)[known]
         return cls(level, np.linalg.solve(waves.T @ waves + 1e-6 * np.eye(4), waves.T @ change))
 
     def departure(self, values: Array, times: Array) -> Array:
         return values - self.level - (daily_waves(times) @ self.cycle)[:, None]
 
 
-def relative_wetness(rain: Array, expected: Array, doubt: float) -> Array:
+def relative_wetness(rain: Array, expected: Array, prior_steps: float) -> Array:
     """Each gauge's sum of `rain` over that of `expected` (time, gauge), as a share of the network's ratio.
 
-    Both sums start with `doubt` average steps, which draws short and dry records towards 1.
+    Both sums start with `prior_steps` average steps, which draws short and dry records towards 1.
     """
     known = np.isfinite(rain) & np.isfinite(expected)
     sums = [np.where(known, values, 0.0).sum(0) for values in (rain, expected)]
     if not (sums[0].any() and sums[1].any()):
         return np.ones(rain.shape[1])
-    seen, due = (total * known.sum() / total.sum() + doubt for total in sums)
+    seen, due = (total * known.sum() / total.sum() + prior_steps for total in sums)
     return seen / due

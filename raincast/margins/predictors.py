@@ -1,226 +1,390 @@
-"""The predictors of each step's regression. Training and forecasting share this one definition.
+"""The predictors of the regressions. Training and forecasting share this one definition.
+
+To add one, write a function here. Coefficients are stored by name, so nothing else changes, and older posteriors
+simply do not use it. For the same reason a name must keep its meaning: give a changed predictor a new one.
 
 Rain enters as low roots of local means: a shower nearby says much, and a cloudburst little more.
-Stored posteriors hold a coefficient for each predictor, in order, so changing one needs a new format.
-Stored coefficients belong to these columns in this order, so any change to them needs a new `raincast_format`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
-from raincast.margins.drift import Drift, pattern_motion
-from raincast.margins.normals import DAY, Normal
-from raincast.margins.spatial import Neighbourhood, known_mean
-from raincast.records import Array, Observations, WeatherModel, pick
+from raincast.known import DAY, YEAR, phase
+from raincast.margins.context import Context, steps_in
+from raincast.records import Array, known_mean
 
-TENDENCY = np.timedelta64(3, "h")
-TRACKED_STEPS = 4
+TERMS = {
+    "field": "the field's own forecast",
+    "climate": "each place's climate",
+    "rain": "recent rain around each place",
+    "late_rain": "rain in the last third of the step",
+    "upstream": "rain upstream",
+    "wind": "observed wind",
+    "motion": "the recent movement of the rain",
+    "pressure": "pressure and its tendency",
+    "stations": "each gauge's wetness",
+    "nwp": "the weather model's rain",
+    "nwp_weather": "the weather model's other variables",
+}
+"""The groups of predictors that `model.calibration` can name."""
+
+INPUTS = {
+    "rain": "the gauges' recent rain",
+    "late_rain": "rain in the last third of the step",
+    "wind": "observed wind",
+    "pressure": "pressure and its tendency",
+    "field": "the field's own forecast",
+    "nwp": "the weather model's rain",
+    "nwp_members": "the spread of the weather model's members",
+    "nwp_weather": "the weather model's other variables",
+    "nwp_past": "the weather model's rain for the newest observed step",
+}
+"""What a forecast may have to do without, and what messages call it."""
+
+OBSERVED = {"wind": ("wind_u", "wind_v"), "pressure": ("pressure",)}
+"""The weather columns that a term reads."""
+
+Formula = Callable[[Context, int], Array]
+"""Takes the lead in steps. The result broadcasts to (issue, place), and is NaN where an input is missing."""
 
 
-class Predictor(NamedTuple):
-    """A column of the regression."""
-
-    values: Array  # broadcasts to (issue, place); NaN where unknown
+@dataclass(frozen=True)
+class Predictor:
+    formula: Formula
+    terms: tuple[str, ...]  # all of these must be in use. Without any, it serves only posteriors that already have it
+    inputs: tuple[str, ...] = ()  # what it needs, ending with the one that is missing when it is NaN
     penalty: float = 1.0  # relative to the others'
-    fades: bool = True  # describes the issue time, so that it deserves less trust at each further step
     limit: float | None = None  # standard deviations at which it levels off; by default that depends on the lead
+    ages: bool = False  # it describes the issue time, so its penalty grows with the lead
+    modulates: bool = False  # it also widens the distribution, and weighs the other predictors
+    constant_in_lead: bool = False
 
 
-@dataclass(frozen=True)
-class Setting:
-    """What the predictors learn from the training period."""
-
-    terms: tuple[str, ...]
-    power: float
-    threshold: float  # mm
-    normals: Mapping[str, Normal]  # by weather column
-    drift: Drift
-    wet_amount: float  # mm, the mean of a wet step
-    late_share: float  # of a step's rain
-    wetness: Array  # (gauge,) relative to the network
-    nwp_bias: Array  # (gauge,) observed over forecast rain, relative to the network
+PREDICTORS: dict[str, Predictor] = {}
 
 
-def steps_in(span: np.timedelta64, step: np.timedelta64) -> int:
-    return max(1, round(float(span / step)))
+def predictor(*terms: str, **options: Any) -> Callable[[Formula], Formula]:
+    """Register a formula under its own name."""
+
+    def register(formula: Formula) -> Formula:
+        PREDICTORS[formula.__name__] = Predictor(formula, terms, **options)
+        return formula
+
+    return register
 
 
-def lookback(step: np.timedelta64) -> int:
-    """How many steps up to the issue time the predictors read."""
-    return max(steps_in(DAY, step), TRACKED_STEPS) + 1
+def predictor_values(x: Context, name: str, lead: int) -> Array:
+    about = PREDICTORS[name]
+    return x.remember((name, 0 if about.constant_in_lead else lead), lambda: about.formula(x, lead))
 
 
-def weather(values: Array, penalty: float = 1.0) -> Predictor:
-    """Seasons shift the weather beyond what training saw, so it levels off early."""
-    return Predictor(values, penalty, limit=2.5)
+from_rain = partial(predictor, inputs=("rain",), ages=True)
+from_late_rain = partial(predictor, "late_rain", inputs=("rain", "late_rain"), ages=True)
+# Seasons shift the weather beyond what training saw, so it levels off early.
+from_pressure = partial(predictor, "pressure", inputs=("rain", "pressure"), ages=True, limit=2.5)
+from_nwp = partial(predictor, "nwp", inputs=("nwp",), limit=30.0)
+from_nwp_weather = partial(predictor, "nwp", "nwp_weather", inputs=("nwp", "nwp_weather"), penalty=5.0, limit=3.0)
 
 
-@dataclass(frozen=True)
-class Situation:
-    """What is known at some issue times. No row of `observations` after an issue's own is read for it."""
-
-    setting: Setting
-    network: Neighbourhood
-    observations: Observations
-    issues: Array  # (issue,) rows of the observations
-    nwp: WeatherModel | None
-    ids: tuple[str, ...]  # of the places
-    delay: int = 0  # steps without observations from those rows to the true issue time; leads count from the rows
-
-    def predictors(self, lead: int, mean: Array, spread: Array) -> list[Predictor]:
-        """Those that need no weather model. mean, spread: (issue, place) of the model's W, `lead` steps ahead."""
-        terms = self.setting.terms
-        wet = (mean - self.setting.threshold ** (1 / self.setting.power)) / np.maximum(spread, 1e-9)
-        result = [Predictor(wet, fades=False, limit=6.0), *self._at_issue_time]
-        if "upstream" in terms:
-            result += self._from_upstream(lead)
-        if "pressure" in terms:
-            result.append(weather(self._carried(self._tendency, lead, 1.5, 1.4)))
-        return result
-
-    def _nwp_rain(self, lead: int) -> Array:
-        """(issue, place) mm by the newest run usable at each issue time."""
-        if self.nwp is None:
-            return np.full((len(self.issues), len(self.ids)), np.nan)
-        times, step = self.observations.times[self.issues], self.observations.step
-        return np.maximum(self.nwp.known("precipitation", times + lead * step, times + self.delay * step, self.ids), 0)
-
-    def nwp_predictors(self, lead: int) -> list[Predictor]:
-        """The first is NaN where the weather model has nothing for a place or any gauge."""
-        network, gauges = self.network, len(self.network.gauges)
-
-        def everywhere(step: int) -> Array:
-            rain = self._nwp_rain(step)
-            return np.where(np.isnan(rain), network.at_places(rain[:, :gauges]), rain)
-
-        rain = everywhere(lead)
-        bias = network.at_places(self.setting.nwp_bias[None])
-        before = everywhere(lead - 1)
-        error = network.filled(np.sqrt(self.rain) - np.sqrt(everywhere(0)[:, :gauges]))
-
-        def near(field: Array) -> Array:
-            return network.around(field[:, :gauges], 1.5 * network.spacing)
-
-        beside = [
-            near(rain) * bias,
-            network.around(rain[:, :gauges], 1.7 * network.middle_range),
-            np.where(np.isnan(before), rain, before),
-            near((np.sqrt(rain) - near(np.sqrt(rain))) ** 2),  # Patchy rain is less surely placed.
-        ]
-        return [
-            Predictor(np.sqrt(rain), 0.1, fades=False, limit=30.0),
-            Predictor(np.sqrt(rain * bias), 0.1, fades=False, limit=30.0),
-            *(Predictor(np.sqrt(values), 0.3, fades=False, limit=30.0) for values in beside),
-            Predictor(network.at_places(error), 0.3),
-            Predictor(near(error), 0.3),
-        ]
-
-    @cached_property
-    def rain(self) -> Array:
-        """(issue, gauge) mm in the newest step."""
-        return self.network.filled(self._past(self.observations.rain))
-
-    @cached_property
-    def newest_rain(self) -> Array:
-        """(issue, gauge) mm: the late rain if that is used, else the step's."""
-        return self._late(0) if "late_rain" in self.setting.terms else self.rain
-
-    @cached_property
-    def wind(self) -> Array:
-        """(issue, 2) m/s: the network's departure from its usual wind; zero if unknown."""
-        if "wind" not in self.setting.terms:
-            return np.zeros((len(self.issues), 2))
-        return np.nan_to_num(np.stack([known_mean(self.departure(name), 1) for name in ("wind_u", "wind_v")], 1))
-
-    @cached_property
-    def motion(self) -> Array:
-        """(issue, 2): from each recent step to the next, and from the start of each to its end."""
-        if "motion" not in self.setting.terms:
-            return np.zeros((len(self.issues), 2))
-        backs, course = range(TRACKED_STEPS + 1), self.setting.drift.course
-        rain = np.stack([self.network.filled(self._past(self.observations.rain, back)) for back in backs])
-
-        def track(before: Array, after: Array, share: float) -> Array:
-            before, after = ((values / self.setting.wet_amount) ** 0.3 for values in (before, after))
-            return pattern_motion(self.network, before, after, 0.7 ** np.arange(TRACKED_STEPS), share * course)
-
-        if "late_rain" not in self.setting.terms:
-            return track(rain[1:], rain[:-1], 1.0)
-        late = np.stack([self._late(back) for back in backs])
-        return 0.6 * track(late[1:], rain[:-1], 1.0) + track(np.maximum(rain - late, 0)[:-1], late[:-1], 0.75)
-
-    @cached_property
-    def _shift(self) -> Array:
-        return self.setting.drift.shift(self.wind, self.motion)
-
-    def departure(self, name: str, back: int = 0) -> Array:
-        """(issue, gauge) of a weather column from its normal, `back` steps before the issue."""
-        times = self.observations.times[self.issues] - back * self.observations.step
-        return self.setting.normals[name].departure(self._past(self.observations.weather.get(name), back), times)
-
-    def _past(self, table: Array | None, back: int = 0) -> Array:
-        if table is None:
-            return np.full((len(self.issues), len(self.network.gauges)), np.nan)
-        return pick(table, np.maximum(self.issues - back, -1))
-
-    def _late(self, back: int) -> Array:
-        late = self._past(self.observations.late_rain, back)
-        usual = self.setting.late_share * self._past(self.observations.rain, back)
-        return self.network.filled(np.where(np.isnan(late), usual, late))
-
-    @cached_property
-    def _tendency(self) -> Array:
-        back = steps_in(TENDENCY, self.observations.step)
-        return self.network.filled(self.departure("pressure") - self.departure("pressure", back))
-
-    @cached_property
-    def _growth(self) -> Array:
-        late = "late_rain" in self.setting.terms
-        before = self._late(1) if late else self.network.filled(self._past(self.observations.rain, 1))
-        return np.sqrt(self.newest_rain) - np.sqrt(before)
-
-    def _carried(self, fields: Array, lead: int, further: float = 1.0, wider: float = 1.0) -> Array:
-        """The drift is fitted from late in one step to the middle of the next, so later steps add more than it."""
-        drift, steps = self.setting.drift, min(1.5 * lead - 0.5, 6)
-        return self.network.upstream(fields, self._shift * steps * further, drift.width * steps**0.5 * wider)
-
-    def _from_upstream(self, lead: int) -> Iterator[Predictor]:
-        fields = np.stack([self.newest_rain, self.rain] if "late_rain" in self.setting.terms else [self.rain])
-        yield from map(Predictor, self._carried(fields, lead, wider=1.15) ** 0.25)
-        yield from map(Predictor, self._carried(np.sqrt(fields), lead))
-        yield from map(Predictor, self._carried(fields, lead, 2.0, 1.6) ** 0.25)
-        yield Predictor(self._carried(self._growth, lead, wider=1.5), limit=1.0)
-
-    @cached_property
-    def _at_issue_time(self) -> list[Predictor]:
-        terms, network = self.setting.terms, self.network
-        region, result = 1.7 * network.middle_range, []
-        if "rain" in terms:
-            steps = range(1, steps_in(DAY, self.observations.step) + 1)
-            day = known_mean(np.stack([np.sign(self._past(self.observations.rain, back)) for back in steps]), 0)
-            result += [
-                Predictor(network.at_places(self.rain) ** 0.25),
-                Predictor(network.around(self.rain, region) ** 0.25),
-                Predictor(np.sqrt(network.around(network.filled(day), region))),
-            ]
-        if "late_rain" in terms:
-            late = self.newest_rain
-            means = network.at_places(late), network.around(late, 1.5 * network.spacing), late.mean(1, keepdims=True)
-            result += [Predictor(mean**0.25) for mean in means]
-        if "pressure" in terms:
-            pressure = network.filled(self.departure("pressure"))
-            approach = (network.slope(self._tendency) * self._shift).sum(1, keepdims=True)
-            result += [weather(network.at_places(pressure)), weather(network.at_places(self._tendency))]
-            result += [weather(approach), *(weather(slope[:, None], 3.0) for slope in network.slope(pressure).T)]
-        if "stations" in terms:
-            result.append(Predictor(network.at_places(self.setting.wetness[None]), 4.0, fades=False, limit=4.0))
-        return result
+def _fourth_root(values: Array) -> Array:
+    return np.sqrt(np.sqrt(values))
 
 
-def stacked(predictors: list[Predictor], shape: tuple[int, ...]) -> Array:
-    """(issue * place, predictor)."""
-    return np.stack([np.broadcast_to(predictor.values, shape).ravel() for predictor in predictors]).T
+def _growth(rain: Array, before: Array) -> Array:
+    """Zero after a step without readings."""
+    return np.sqrt(rain) - np.sqrt(np.where(np.isnan(before), rain, before))
+
+
+@predictor("field", inputs=("rain", "field"), limit=6.0)
+def field(x: Context, lead: int) -> Array:
+    return x.field_scores.get(lead, x.blank)
+
+
+# The climate. It was fitted to the same outcomes, which flatters it, so it has a high penalty.
+
+
+@predictor("climate", penalty=30.0, limit=4.0)
+def usual_chance(x: Context, lead: int) -> Array:
+    return logit(x.climate(lead).wet_chance)
+
+
+@predictor("climate", penalty=30.0, limit=4.0)
+def usual_intensity(x: Context, lead: int) -> Array:
+    return np.log(x.climate(lead).mean_excess)
+
+
+def _season(x: Context, lead: int) -> Array:
+    """(issue, 1) radians; constant, and so unused, if the record is too short to have seasons."""
+    seasonal = x.statistics.climate is not None and x.statistics.climate.has_seasons
+    return seasonal * phase(x.known.ahead(lead).times, x.known.step, YEAR)[:, None]
+
+
+@predictor("climate", limit=4.0, modulates=True)
+def season_sin(x: Context, lead: int) -> Array:
+    return np.sin(_season(x, lead))
+
+
+@predictor("climate", limit=4.0, modulates=True)
+def season_cos(x: Context, lead: int) -> Array:
+    return np.cos(_season(x, lead))
+
+
+@predictor("stations", penalty=4.0, limit=4.0, constant_in_lead=True)
+def wetness(x: Context, lead: int) -> Array:
+    return x.network.at_places(x.statistics.wetness[None])
+
+
+# The rain so far
+
+
+@from_rain("rain", constant_in_lead=True)
+def rain_here(x: Context, lead: int) -> Array:
+    return _fourth_root(x.network.at_places(x.rain))
+
+
+@from_rain("rain", penalty=0.3, constant_in_lead=True)
+def root_here(x: Context, lead: int) -> Array:
+    return np.sqrt(x.network.at_places(x.rain))
+
+
+@from_rain("rain", constant_in_lead=True)
+def rain_regional(x: Context, lead: int) -> Array:
+    return _fourth_root(x.regional(x.rain))
+
+
+@from_rain("rain", constant_in_lead=True)
+def wet_share_of_day(x: Context, lead: int) -> Array:
+    backs = range(1, steps_in(DAY, x.known.step) + 1)
+    share = known_mean(np.stack([np.sign(x.past("precipitation", back)) for back in backs]), 0)
+    share = x.network.filled(share)
+    return np.sqrt(x.regional(np.where(np.isnan(share), np.sign(x.rain), share)))
+
+
+@from_late_rain(constant_in_lead=True)
+def late_rain_here(x: Context, lead: int) -> Array:
+    return _fourth_root(x.network.at_places(x.late_rain))
+
+
+@from_late_rain(constant_in_lead=True)
+def late_rain_near(x: Context, lead: int) -> Array:
+    return _fourth_root(x.near(x.late_rain))
+
+
+@from_late_rain(constant_in_lead=True)
+def late_rain_overall(x: Context, lead: int) -> Array:
+    return _fourth_root(x.late_rain.mean(1, keepdims=True))
+
+
+# The rain that is on its way
+
+
+@from_rain("upstream")
+def rain_upstream(x: Context, lead: int) -> Array:
+    return _fourth_root(x.upstream(x.rain, lead, wider=1.15))
+
+
+@from_rain("upstream")
+def root_upstream(x: Context, lead: int) -> Array:
+    return x.upstream(np.sqrt(x.rain), lead)
+
+
+@from_rain("upstream")
+def rain_far_upstream(x: Context, lead: int) -> Array:
+    return _fourth_root(x.upstream(x.rain, lead, further=2.0, wider=1.6))
+
+
+@from_rain("upstream", limit=1.0)
+def growth_upstream(x: Context, lead: int) -> Array:
+    return x.upstream(_growth(x.rain, x.past_rain(1)), lead, wider=1.5)
+
+
+@from_late_rain("upstream")
+def late_rain_upstream(x: Context, lead: int) -> Array:
+    return _fourth_root(x.upstream(x.late_rain, lead, wider=1.15))
+
+
+@from_late_rain("upstream")
+def late_root_upstream(x: Context, lead: int) -> Array:
+    return x.upstream(np.sqrt(x.late_rain), lead)
+
+
+@from_late_rain("upstream")
+def late_rain_far_upstream(x: Context, lead: int) -> Array:
+    return _fourth_root(x.upstream(x.late_rain, lead, further=2.0, wider=1.6))
+
+
+@from_late_rain("upstream", limit=1.0)
+def late_growth_upstream(x: Context, lead: int) -> Array:
+    return x.upstream(_growth(x.late_rain, x.past_late_rain(1)), lead, wider=1.5)
+
+
+# The barometers
+
+
+@from_pressure(constant_in_lead=True)
+def pressure_here(x: Context, lead: int) -> Array:
+    return x.network.at_places(x.pressure)
+
+
+@from_pressure(constant_in_lead=True)
+def tendency_here(x: Context, lead: int) -> Array:
+    return x.network.at_places(x.pressure_tendency)
+
+
+@from_pressure(constant_in_lead=True)
+def tendency_approaching(x: Context, lead: int) -> Array:
+    return (x.network.slope(x.pressure_tendency) * x.shift).sum(1, keepdims=True)
+
+
+@from_pressure()
+def tendency_upstream(x: Context, lead: int) -> Array:
+    return x.upstream(x.pressure_tendency, lead, further=1.5, wider=1.4)
+
+
+@from_pressure(penalty=3.0, constant_in_lead=True)
+def pressure_slope_east(x: Context, lead: int) -> Array:
+    return x.network.slope(x.pressure)[:, :1]
+
+
+@from_pressure(penalty=3.0, constant_in_lead=True)
+def pressure_slope_north(x: Context, lead: int) -> Array:
+    return x.network.slope(x.pressure)[:, 1:]
+
+
+# The weather model. Its rain is the mean of its members.
+
+
+def _nwp_bias(x: Context) -> Array:
+    return x.network.at_places(x.statistics.nwp_bias[None])
+
+
+@from_nwp(penalty=0.3)
+def nwp_here(x: Context, lead: int) -> Array:
+    return np.sqrt(x.forecast_rain(lead))
+
+
+@from_nwp(penalty=0.3)
+def nwp_unbiased(x: Context, lead: int) -> Array:
+    return np.sqrt(x.forecast_rain(lead) * _nwp_bias(x))
+
+
+@from_nwp()
+def nwp_near(x: Context, lead: int) -> Array:
+    return np.sqrt(x.near(x.forecast_rain(lead)) * _nwp_bias(x))
+
+
+@from_nwp()
+def nwp_regional(x: Context, lead: int) -> Array:
+    return np.sqrt(x.regional(x.forecast_rain(lead)))
+
+
+@from_nwp(modulates=True)
+def nwp_patchiness(x: Context, lead: int) -> Array:
+    """Patchy rain is less surely placed."""
+    root = np.sqrt(x.forecast_rain(lead))
+    return np.sqrt(x.near((root - x.near(root)) ** 2))
+
+
+def _nwp_before(x: Context, lead: int) -> Array:
+    """The root of the step before, for errors of timing. Where the runs do not reach it, that of this step."""
+    rain = x.forecast_rain(lead - 1)
+    return np.sqrt(np.where(np.isnan(rain), x.forecast_rain(lead), rain))
+
+
+@from_nwp()
+def nwp_step_before(x: Context, lead: int) -> Array:
+    """Never a step that is past: many users keep only the newest run, which does not hold those."""
+    past = x.known.ahead(lead - 1).times <= x.known.runs_by
+    return np.where(past[:, None], nwp_here(x, lead), _nwp_before(x, lead))
+
+
+def _nwp_slopes(x: Context, lead: int) -> Array:
+    """(2, issue, place). A model that misplaces rain in one direction is corrected by its slope in that direction."""
+    return x.network.local_slopes(nwp_here(x, lead), 2 * x.network.middle_range)
+
+
+@from_nwp()
+def nwp_slope_east(x: Context, lead: int) -> Array:
+    return _nwp_slopes(x, lead)[0]
+
+
+@from_nwp()
+def nwp_slope_north(x: Context, lead: int) -> Array:
+    return _nwp_slopes(x, lead)[1]
+
+
+@from_nwp(inputs=("nwp", "rain"), penalty=0.3, ages=True)
+def nwp_by_local_excess(x: Context, lead: int) -> Array:
+    """A gauge that has just caught more than its neighbours tends to do so again while the same weather lasts."""
+    root = np.sqrt(x.rain)
+    return np.nan_to_num(nwp_here(x, lead)) * (x.network.at_places(root) - x.near(root))
+
+
+@from_nwp(limit=2.5, modulates=True)
+def nwp_age(x: Context, lead: int) -> Array:
+    return x.network.at_places(x.known.ahead(lead).forecast_lead())
+
+
+def _member_roots(x: Context, lead: int) -> tuple[Array, Array]:
+    """Their mean and standard deviation (issue, place); NaN with fewer than two members."""
+    if x.known.nwp is None or x.known.nwp.members is None:
+        return x.blank, x.blank
+    roots = np.sqrt(np.maximum(x.known.ahead(lead).forecast_members(), 0))
+    mean = np.where(np.isfinite(roots).sum(2) > 1, known_mean(roots, 2), np.nan)
+    spread = np.sqrt(known_mean((roots - mean[..., None]) ** 2, 2))
+    return x.network.at_places(mean), x.network.at_places(spread)
+
+
+@from_nwp(inputs=("nwp", "nwp_members"), penalty=0.3)
+def members_mean_root(x: Context, lead: int) -> Array:
+    return _member_roots(x, lead)[0]
+
+
+@from_nwp(inputs=("nwp", "nwp_members"), limit=4.0, modulates=True)
+def members_spread(x: Context, lead: int) -> Array:
+    return _member_roots(x, lead)[1]
+
+
+@from_nwp_weather()
+def nwp_humidity(x: Context, lead: int) -> Array:
+    return x.forecast("relative_humidity", lead)
+
+
+@from_nwp_weather(modulates=True)
+def nwp_instability(x: Context, lead: int) -> Array:
+    return np.sqrt(np.maximum(x.forecast("cape", lead), 0))
+
+
+@from_nwp_weather()
+def nwp_upslope(x: Context, lead: int) -> Array:
+    """Rain that the wind drives up a slope is heavier than a coarse model makes it."""
+    altitude = x.network.at_places(x.known.places.columns.get("altitude", np.zeros(x.known.gauges))[None])
+    east, north = x.network.local_slopes(np.nan_to_num(altitude), 1.5 * x.network.spacing)
+    return (x.forecast("wind_u", lead) * east + x.forecast("wind_v", lead) * north) * nwp_here(x, lead)
+
+
+# Only posteriors of format 1 have these. They read past runs, which many users do not keep.
+
+
+@predictor(inputs=("nwp",))
+def nwp_previous_step(x: Context, lead: int) -> Array:
+    return _nwp_before(x, lead)
+
+
+def _nwp_error(x: Context) -> Array:
+    return x.network.filled(np.sqrt(x.rain) - np.sqrt(x.forecast_rain(0)[:, : x.known.gauges]))
+
+
+@predictor(inputs=("rain", "nwp_past"))
+def nwp_error_here(x: Context, lead: int) -> Array:
+    return x.network.at_places(_nwp_error(x))
+
+
+@predictor(inputs=("rain", "nwp_past"))
+def nwp_error_near(x: Context, lead: int) -> Array:
+    return x.near(_nwp_error(x))

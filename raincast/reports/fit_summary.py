@@ -1,58 +1,111 @@
 """What is said and shown about a fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from raincast.field.kernel import drift, whitening
 from raincast.field.parameters import names
-from raincast.field.sampling.summary import ParameterSummary, labelled
-from raincast.field.simulation import gauge_rain, simulate
-from raincast.fitting.training import Job
-from raincast.records import iso
+from raincast.field.sampling.chains import Chains
+from raincast.field.sampling.summary import ParameterSummary, labelled, summarise
+from raincast.field.simulation import simulate
+from raincast.fitting.job import Job
+from raincast.records import iso, some
 from raincast.reports.fit_report import FitReport, KernelShape
 from raincast.storage.posterior import Posterior
 
-REPLICATES, LONGEST = 6, 3000  # free runs to set beside the observations, and their steps
+REPLICATES = 6  # free runs to set beside the observations
+LONGEST = 3000  # their steps
 
 
-def describe(posterior: Posterior) -> tuple[str, ...]:
-    """Which inputs the model uses."""
-    fitted, threshold = posterior.fitted, posterior.fitted.structure.threshold
+def describe(job: Job, posterior: Posterior) -> tuple[str, ...]:
+    """Which inputs the model uses, and where it approximates."""
+    fitted = posterior.fitted
+    field = fitted.fields[0]
     period = f"{iso(posterior.start)} to {iso(posterior.end)}"
     notes = [
         f"Preset {posterior.settings['preset']}, {fitted.gauges} gauges, {period}.",
-        f"Covariates: {', '.join(fitted.regressors.terms) or 'none'}. Wind: {fitted.regressors.wind}.",
+        f"Covariates: {', '.join(field.regressors.terms) or 'none'}. Wind: {field.regressors.wind}.",
     ]
-    if threshold:
-        notes.append(f"Gauge resolution: {2 * threshold:.3g} mm.")
-    if fitted.calibration:
-        notes.append(f"Calibrated on: {', '.join(fitted.calibration.inputs)}.")
+    if field.structure.threshold:
+        notes.append(f"Gauge resolution: {2 * field.structure.threshold:.3g} mm.")
+    if margins := fitted.regions[0].margins:
+        notes.append(f"Calibrated on: {', '.join(margins.terms) or 'nothing, since training had too little rain'}.")
+    if len(fitted.regions) > 1:
+        notes.append(f"The network is fitted as {len(fitted.regions)} overlapping regions.")
+    if not all(piece.exact for piece in job.pieces):
+        sampled = sum(np.isfinite(piece.problem.panel.rain).sum() for piece in job.pieces)
+        share = sampled / np.isfinite(job.observations.rain).sum()
+        notes.append(f"The field's parameters are sampled from {share:.0%} of the readings; all else uses every one.")
+    if len(job.pieces) > 1:
+        notes.append(f"Parameters without a label are those of {job.pieces[0].label}.")
     return tuple(notes)
 
 
-def gather(job: Job, posterior: Posterior, parameters: Sequence[ParameterSummary]) -> FitReport:
-    """What the page shows, but for its description and notes."""
-    fitted, problem, rng = posterior.fitted, job.problem, np.random.default_rng(job.config.sampler.seed)
-    panel, priors, kernel = problem.panel, problem.priors, None
-    if fitted.structure.dynamics == "convolution":
-        matrix = whitening(fitted.central)
-        kernel = KernelShape(matrix.T @ matrix, drift(fitted.central, fitted.regressors.usual_wind))
+def parameter_summaries(job: Job, runs: Sequence[Chains]) -> tuple[ParameterSummary, ...]:
+    """Those of the first piece under their plain names, then the others with their piece's label."""
+    rows = []
+    for k, (piece, field, chains) in enumerate(zip(job.pieces, job.fitted.fields, runs, strict=True)):
+        for row in summarise(chains, piece.problem.priors, field.regressors.terms):
+            rows.append(replace(row, name=f"{row.name} ({piece.label})") if k else row)
+    return tuple(rows)
+
+
+def warnings(job: Job, posterior: Posterior, runs: Sequence[Chains], kept_older: bool) -> list[str]:
+    labels = [piece.label for piece in job.pieces]
+    sentences = [
+        f"{label}: {warning}" if label else warning
+        for label, chains in zip(labels, runs, strict=True)
+        for warning in chains.warnings
+    ]
+    unconverged = [label for label, chains in zip(labels, runs, strict=True) if not chains.converged]
+    if unconverged and len(runs) > 1:
+        sentences.append(f"{len(unconverged)} of {len(runs)} pieces did not converge: {some(unconverged)}.")
+    if kept_older:
+        sentences.append("The converged posterior.nc is kept; this fit is in posterior-unconverged.nc.")
+    if (radius := posterior.fitted.spectral_radius) >= 1:
+        sentences.append(
+            f"The propagator's spectral radius is {radius:.2f}, so long forecasts and simulations can grow without "
+            "bound. model.scale_rows: true keeps it below 1."
+        )
+    return sentences
+
+
+def report(job: Job, posterior: Posterior, parameters: Sequence[ParameterSummary], notes: Sequence[str]) -> FitReport:
+    """The page shows the first piece."""
+    region = posterior.fitted.regions[0]
+    field = region.fields[0]
+    priors = job.pieces[0].problem.priors
+    rng = np.random.default_rng(job.config.sampler.seed)
+    kernel = None
+    if field.structure.dynamics == "convolution":
+        matrix = whitening(field.central)
+        kernel = KernelShape(matrix.T @ matrix, drift(field.central, field.regressors.usual_wind))
+
+    times = job.observations.times[-LONGEST:]
+    known = region.known_at(times[-1:], job.observations, job.nwp, region.nodes)
+    known = known.series(times[0] - known.step, times[-1])
+    panel = region.panel(field, known)
     simulated = []
-    for p in fitted.thinned(REPLICATES):
-        run = simulate(fitted.structure, fitted.layout, p, panel.design[-LONGEST:], panel.wind[-LONGEST:], rng)
-        simulated.append(gauge_rain(run.latent[:, : fitted.gauges], p.lam, fitted.structure.threshold, fitted.step))
-    sampled = {label: k for label, k in labelled(priors, fitted.regressors.terms).items() if k in priors.free}
+    for p in field.thinned(REPLICATES):
+        run = simulate(field.structure, field.nodes, p, panel.design, panel.wind, rng)
+        simulated.append(region.field_rain(run.latent, p.lam, known)[:, : region.gauges])
+
+    labels = labelled(priors, field.regressors.terms)
+    sampled = {label: k for label, k in labels.items() if k in priors.free}
     before = {label: priors.prior(names(priors.terms)[k]).draw(20_000, rng) for label, k in sampled.items()}
     return FitReport(
         converged=posterior.converged,
         ess_target=job.config.sampler.ess,
-        parameters=parameters,
-        draws={label: fitted.draws[..., k] for label, k in sampled.items()},
+        parameters=parameters[: len(labels)],
+        draws={label: field.draws[..., k] for label, k in sampled.items()},
         prior_draws={label: draws for label, draws in before.items() if len(draws)},
-        spectral_radius=fitted.spectral_radius,
-        stations=fitted.nodes.take(np.arange(fitted.gauges)),
+        spectral_radius=field.spectral_radius,
+        stations=region.nodes.take(np.arange(region.gauges)),
         kernel=kernel,
-        observed=panel.rain[-LONGEST:, : fitted.gauges],
+        observed=known.observed("precipitation"),
         simulated=np.array(simulated),
+        description=" ".join(describe(job, posterior)),
+        notes=notes,
     )

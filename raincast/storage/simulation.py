@@ -34,7 +34,12 @@ def write_simulation(
         times = {"run": nwp.usable, "time": nwp.times} if nwp.has_runs else {"time": nwp.times}
         tables["nwp.csv.gz"] = _long(nwp.ids, times, nwp.values)
     files = [write_csv(table, folder / name, float_format="%.8g") for name, table in tables.items()]
-    data = {name.partition(".")[0]: name for name in tables} | {"step": spell_duration(config.data.step)}
+    data: dict[str, object] = {name.partition(".")[0]: name for name in tables}
+    data["step"] = spell_duration(config.data.step)
+    if config.data.offset:
+        data["offset"] = spell_duration(config.data.offset)
+    if nwp is not None:
+        data["nwp"] = {"path": data["nwp"], "delay": "0h"}
     settings = {"data": data, "model": config.model.model_dump(mode="json", exclude_defaults=True)}
     with replacing(folder / "config.yaml") as temporary:
         text = yaml.safe_dump(settings, sort_keys=False)

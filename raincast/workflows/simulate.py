@@ -10,13 +10,14 @@ from raincast.errors import InputError
 from raincast.field import simulation, weather
 from raincast.field.kernel import spectral_radius
 from raincast.field.parameters import Parameters, names
-from raincast.field.regressors import WIND, InputsAsOf, Regressors, expand, varying_columns
+from raincast.field.regressors import WIND, Regressors, covariate, expand, varying_columns
 from raincast.field.structure import Nodes, Structure
 from raincast.fitting.covariates import regressors_of
 from raincast.fitting.issuing import open_posterior
 from raincast.fitting.presets import convolves, priors_of, structure_of
 from raincast.inputs.loading import load_inputs
 from raincast.inputs.network import load_network
+from raincast.known import InputsAsOf
 from raincast.limits import MAX_SIMULATED_STEPS
 from raincast.records import ALWAYS, Array, Observations, Places, WeatherModel, join, on_step
 from raincast.runtime import memory
@@ -92,9 +93,8 @@ def _knowledge(columns: dict[str, Array], nodes: Places, gauges: int, times: Arr
     observed = {name: values[:, :gauges] for name, values in columns.items() if not name.startswith("nwp.")}
     ids = nodes.ids[:gauges]
     nwp = WeatherModel(ids, times, np.full(len(times), ALWAYS), forecast) if forecast else None
-    return InputsAsOf(
-        Observations(ids, times, step, np.full((len(times), gauges), np.nan), observed), nwp, nodes, times
-    )
+    observations = Observations(ids, times, step, np.full((len(times), gauges), np.nan), observed)
+    return InputsAsOf.at_issue(observations, nwp, nodes, times)
 
 
 def _wind_columns(origin: str) -> list[str]:
@@ -137,21 +137,25 @@ def _fitted(config: Config, path: Path | None, times: Array) -> _World:
     """The posterior medians, under the training period's weather repeated in whole days."""
     posterior = open_posterior(config, path)
     fitted, step, columns = posterior.fitted, posterior.fitted.step, {}
-    varying, winds = varying_columns(fitted.regressors.terms, fitted.nodes), _wind_columns(fitted.regressors.wind)
+    region = fitted.regions[0]
+    field = region.fields[0]
+    varying, winds = varying_columns(field.regressors.terms, fitted.nodes), _wind_columns(field.regressors.wind)
     _require_memory(len(times), len(fitted.nodes), len(varying) + len(winds))
     if varying or winds:
         inputs = load_inputs(config, posterior.projection, until=posterior.end)
         gauges = inputs.observations.between(posterior.start, posterior.end).at(fitted.gauge_ids)
-        real = InputsAsOf(gauges, inputs.nwp, fitted.nodes, gauges.times - step)
-        columns = {name: real.column(name) for name in dict.fromkeys([*varying, *winds])}
+        real = InputsAsOf.at_issue(gauges, inputs.nwp, fitted.nodes, gauges.times).series(
+            posterior.start, posterior.end
+        )
+        columns = {name: covariate(real, name) for name in dict.fromkeys([*varying, *winds])}
         if absent := [name for name, values in columns.items() if np.isnan(values).all()]:
             raise InputError(
                 f"simulate repeats the training period's weather, but the inputs no longer hold its {absent[0]}."
             )
         cycle = len(gauges.times) // (DAY // step) * (DAY // step) or len(gauges.times)
         columns = {name: values[(times - gauges.times[0]) // step % cycle] for name, values in columns.items()}
-    known = _knowledge(columns, fitted.nodes, fitted.gauges, times, step)
-    return _World(fitted.structure, fitted.layout, fitted.central, fitted.regressors, known)
+    known = region.with_climate(_knowledge(columns, region.nodes, region.gauges, times, step))
+    return _World(field.structure, field.nodes, field.central, field.regressors, known)
 
 
 def _daily_runs(world: _World, truth: simulation.Simulation, rng: np.random.Generator) -> WeatherModel:

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from raincast.field.dynamics import Dynamics
 from raincast.field.kernel import transport, weights
-from raincast.field.members import Streams, follow, outlook, scenarios
+from raincast.field.members import WhiteNoise, filtered_states, predictive_moments, scenarios
 from tests.field.problems import make
 
 NODES, PLACES, STEPS, AHEAD = 3, 6, 30, 3  # after so many steps the first field is forgotten
@@ -18,7 +18,7 @@ SITES = np.array([[60.0, 50.0], [70.0, 45.0]])
 def world(model):
     """Three gauges, two sites and a third on a gauge, and the covariance of the field over (step, place)."""
     problem, p, _ = make(model, NODES, STEPS)
-    structure, layout, winds = problem.structure, problem.layout, problem.panel.wind
+    structure, layout, winds = problem.structure, problem.nodes, problem.panel.wind
     xy = np.vstack([layout.xy, SITES, layout.xy[:1]])
     own = weights(structure, p)[0] * np.eye(PLACES)
     moves = [own + np.pad(transport(structure, layout, p, wind, xy), ((0, 0), (0, PLACES - NODES))) for wind in winds]
@@ -58,11 +58,13 @@ def test_members_are_joint_over_gauges_sites_and_steps(model, tolerance):
     w = rng.uniform(0.5, 2, (STEPS - AHEAD, NODES))  # all wet, so that the filter is exact
     joint = joint + p.tau2 * np.eye(len(joint))
     mean, covariance = condition(joint, INDEX[1:-AHEAD, :NODES].ravel(), w.ravel(), INDEX[-AHEAD:].ravel())
-    *_, state = follow(dynamics, w**p.lam, 0 * w, winds[:-AHEAD])
+    *_, state = filtered_states(dynamics, w**p.lam, 0 * w, winds[:-AHEAD])
     moves = [dynamics.move(wind) for wind in winds[-AHEAD:]]
-    means, variances = outlook(dynamics, state, moves)
+    means, variances = predictive_moments(dynamics, state, moves)
     np.testing.assert_allclose(means.ravel(), mean, atol=tolerance)
     np.testing.assert_allclose(variances.ravel(), covariance.diagonal(), atol=tolerance)
-    members = scenarios(dynamics, state, moves, 40_000, Streams(*rng.spawn(2))).reshape(40_000, -1)
+    members = scenarios(dynamics, state, moves, WhiteNoise.draw(40_000, AHEAD, NODES, PLACES - NODES, rng)).reshape(
+        40_000, -1
+    )
     np.testing.assert_allclose(members.mean(axis=0), mean, atol=0.03)
     np.testing.assert_allclose(np.cov(members.T), covariance, atol=0.05)

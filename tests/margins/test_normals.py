@@ -15,4 +15,4 @@ def test_the_tide_and_each_barometers_height_are_removed():
 
 def test_wetness_is_drawn_towards_the_network():
     rain = np.tile([3.0, 1.0, np.nan], (10, 1))
-    assert relative_wetness(rain, np.ones((10, 3)), doubt=10) == pytest.approx([1.25, 0.75, 1])
+    assert relative_wetness(rain, np.ones((10, 3)), prior_steps=10) == pytest.approx([1.25, 0.75, 1])

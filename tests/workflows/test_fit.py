@@ -43,7 +43,10 @@ def test_arviz_opens_the_posterior_with_the_models_parameters(small_config, tmp_
     draws = arviz.from_netcdf(result.files[0]).posterior
     assert set(draws.data_vars) == COMMON | expected
     assert draws.beta.shape == (2, 8, 4 if "daily" in settings else 1)
+    stats = arviz.from_netcdf(result.files[0]).sample_stats
+    assert (stats.diverging.dtype, stats.lp.shape, stats.acceptance_rate.shape) == (bool, (2, 8), (2, 8))
     summary = pd.read_csv(tmp_path / "summary.csv", index_col="parameter")
+    assert "ess_tail" in summary
     assert summary.loc["rho0", "mean"] == pytest.approx(float(draws.rho0.mean()), rel=1e-5)
     assert json.loads(arviz.from_netcdf(result.files[0]).attrs["config"])["sampler"]["draws"] == 8
 
@@ -59,16 +62,46 @@ def test_the_papers_sampler_fits_with_extra_sites_and_fixed_parameters(small_con
 
 
 def test_auto_takes_what_the_inputs_offer(small_config):
-    job = prepared(small_config)
-    assert job.regressors.terms == ("daily.sin", "daily.cos", "sqrt(nwp.precipitation)")
-    assert (job.regressors.wind, job.problem.structure.threshold) == ("nwp", 0.05)
-    bare = prepared(small_config, "data.nwp=null", "data.step=12h")
-    assert (bare.regressors.terms, bare.regressors.wind) == (("daily.sin",), "none")
+    def offered(*settings):
+        field = prepared(small_config, *settings).fitted.fields[0]
+        return field.regressors.terms, field.regressors.wind, field.structure.threshold
+
+    assert offered() == (("climate",), "nwp", 0.05)
+    assert offered("model.calibration=false")[0] == ("daily.sin", "daily.cos", "sqrt(nwp.precipitation)")
+    assert offered("model.calibration=false", "data.nwp=null", "data.step=12h")[:2] == (("daily.sin",), "none")
+
+
+def test_the_margins_terms_can_be_listed_or_left_out(small_config):
+    assert prepared(small_config, "model.calibration=[rain]").terms == ("field", "climate", "rain")
+    assert prepared(small_config, "model.calibration=[rain, -field]").terms == ("climate", "rain")
+    assert prepared(small_config, "model.calibration=[-field]").terms == prepared(small_config).terms[1:]
+
+
+def test_train_last_counts_back_from_the_end(small_config):
+    for settings, end in ((["train.last=10d"], "2021-03-26"), (["train={last: 10d}"], "2021-04-30")):
+        times = prepared(small_config, *settings).observations.times
+        assert (len(times), times[-1]) == (80, np.datetime64(end))
+    with pytest.raises(raincast.InputError, match="keep one of them"):
+        prepared(small_config, "train={last: 10d, start: 2021-03-01}")
+
+
+def test_a_month_of_daily_readings_is_enough(small_config):
+    assert len(prepared(small_config, "data.step=24h").observations.times) == 25
+
+
+def test_a_failing_summary_or_page_costs_no_posterior(small_config, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("raincast.reports.fit_summary.summarise", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments: 1 / 0)
+    result = raincast.fit(raincast.load_config(small_config, BRIEF, tmp_path), jobs=1)
+    assert read_posterior(result.files[0]).fitted.regions[0].margins.regressions
+    assert caplog.text.count("The posterior is stored") == 2
 
 
 def test_priors_follow_the_config(small_config):
     priors = "{rho0: {mean: 100, variance: 10}, c: {low: 1, high: 5}, beta: {mean: 0, variance: 4}, 'beta[x]': 2}"
-    found = prepared(small_config, f"model={{preset: convar, covariates: [x], priors: {priors}}}").problem.priors
+    found = (
+        prepared(small_config, f"model={{preset: convar, covariates: [x], priors: {priors}}}").pieces[0].problem.priors
+    )
     assert found.given["rho0"] == Prior(low=0, power=999, rate=10)
     assert (found.given["c"], found.given["beta[0]"], found.given["beta[1]"]) == (Prior(1, 5), Prior(precision=0.25), 2)
     assert not found.folded  # a quarter turn would take c out of its range
@@ -93,6 +126,7 @@ def test_a_fit_depends_on_its_settings_and_on_nothing_after_its_period(own_confi
         ("train.end=2021-03-06", "40 steps with data.*at least 48"),
         ("train={start: 2022-01-01}", "holds no observations"),
         ("model.covariates=[nwp.cape]", "nwp.cape has no value.*offer x, y"),
+        ("model.calibration=[presure]", "'presure' is not a term.*pressure"),
         ("model.wind=observed", "data.observations has no wind"),
         ("model.priors={rho0: -3}", "rho0 lies above 0"),
         ("model.priors={rho: 3}", "the parameters are lambda"),

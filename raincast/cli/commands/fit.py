@@ -25,15 +25,15 @@ def fit(
     result = raincast.fit(config, jobs=jobs, scheduler=scheduler, resume=resume)
     verdict = "Converged" if result.converged else "NOT converged"
     lines = [
-        *table(["parameter", "mode", "2.5%", "97.5%", "ESS", "R-hat"], map(_row, result.parameters)),
+        *table(["parameter", "mode", "2.5%", "97.5%", "ESS", "R-hat"], map(_row, result.parameters), most=40),
         f"{verdict}: {result.chains} chains of {result.draws:,} draws in {result.seconds:,.0f} s.",
         f"Spectral radius of the propagator: {number(result.spectral_radius, '.3f')}",
         *result.notes,
         "",
     ]
     names = ("converged", "chains", "draws", "spectral_radius", "parameters", "notes")
-    page = next(path for path in result.files if path.suffix == ".html")
-    advice = f"The chains did not converge. {page} says what to try."
+    pages = [path for path in result.files if path.suffix == ".html"]
+    advice = "The chains did not converge." + "".join(f" {page} says what to try." for page in pages)
     return Outcome(
         result.files, lines, {name: getattr(result, name) for name in names}, None if result.converged else advice
     )

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from raincast.margins.spatial import Neighbourhood
+from raincast.geometry.neighbourhood import Neighbourhood
 
 rng = np.random.default_rng(1)
 GAUGES = rng.uniform(0, 200, (9, 2)) + np.array([500, 5000])

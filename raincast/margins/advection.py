@@ -7,19 +7,23 @@ than the one at the ground, and veers from it by an angle of either sign. `motio
 rain patterns went, relative to their usual course.
 """
 
-from dataclasses import dataclass, replace
+import logging
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from raincast.margins.spatial import Neighbourhood
+from raincast.geometry.neighbourhood import Neighbourhood
 from raincast.records import Array
 
+log = logging.getLogger(__name__)
+
+MOST_EVALUATIONS = 100
 CLEAR_PATTERN = 0.05  # the variance across gauges, as a share of the mean wet step's, below which motion is doubted
 
 
 @dataclass(frozen=True)
-class Drift:
+class Advection:
     steady: Array  # (2,) km a step
     turn: Array  # (2,) km a step per m/s: along the wind, and to its left
     follow: float  # km a step per unit of motion
@@ -42,7 +46,8 @@ def pattern_motion(network: Neighbourhood, before: Array, after: Array, weights:
     weights: (pair,). course: (2,) km, the shift around which the four are tried.
     """
     known = np.isfinite(before + after)
-    before, after = np.where(known, before, 0.0), np.where(known, after, 0.0)
+    before = np.where(known, before, 0.0)
+    after = np.where(known, after, 0.0)
     after -= after.mean(-1, keepdims=True)
 
     def moment(a: Array, b: Array) -> Array:
@@ -57,29 +62,34 @@ def pattern_motion(network: Neighbourhood, before: Array, after: Array, weights:
     return gains / np.sqrt(moment(after, after) + CLEAR_PATTERN)[:, None]
 
 
-def fit_drift(network: Neighbourhood, before: Array, after: Array, wind: Array, motion: Array) -> Drift:
-    """The drift whose upstream means of `before` best explain `after`, beside the network's mean.
+def fit_advection(network: Neighbourhood, before: Array, after: Array, wind: Array, motion: Array) -> Advection:
+    """The advection whose upstream means of `before` best explain `after`, beside the network's mean.
 
     before, after: (time, gauge) roots of rain, a step apart; `before` has no gaps. wind, motion: (time, 2).
     """
     from scipy.optimize import least_squares
 
-    known, still = np.isfinite(after), Drift.still(network)
+    known = np.isfinite(after)
+    still = Advection.still(network)
     if not known.any() or not after[known].std() > 0:
         return still
     target = after[known] / after[known].std()
     overall = np.broadcast_to(before.mean(1, keepdims=True), after.shape)[known]
-    scale, gust = network.middle_range, max(float(wind.std()), 0.1)
+    scale = network.middle_range
+    gust = max(float(wind.std()), 0.1)
 
-    def drift(free: Array) -> Drift:
-        steady, width = scale * free[:2], scale * np.exp(1.5 * np.tanh(free[5]))
-        return replace(still, steady=steady, turn=scale * free[2:4] / gust, follow=scale * free[4], width=width)
+    def candidate(free: Array) -> Advection:
+        width = scale * np.exp(1.5 * np.tanh(free[5]))
+        return Advection(scale * free[:2], scale * free[2:4] / gust, scale * free[4], width, still.course)
 
     def misfit(free: Array) -> Array:
-        trial = drift(free)
+        trial = candidate(free)
         carried = network.upstream(before, trial.shift(wind, motion), trial.width)[known]
         design = np.stack([carried, overall, np.ones(len(target))])
         weights = np.linalg.lstsq(design @ design.T, design @ target, rcond=1e-10)[0]
         return np.concatenate([target - weights @ design, free])  # The second part is a weak prior.
 
-    return drift(least_squares(misfit, np.zeros(6), ftol=1e-4, max_nfev=15).x)
+    result = least_squares(misfit, np.zeros(6), ftol=1e-4, max_nfev=MOST_EVALUATIONS)
+    if not result.success:
+        log.warning("The movement of the rain could not be fitted exactly (%s) The best found is used.", result.message)
+    return candidate(result.x)

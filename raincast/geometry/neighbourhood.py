@@ -5,21 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from raincast.records import Array
+from raincast.geometry.voronoi import SAME_PLACE, spacing
+from raincast.records import Array, ratio
 
-TOUCHING = 1e-3  # km
+NEAR = 20.0  # km from a gauge within which a place always counts as among the gauges
+FADING = 50.0  # km over which the influence of even a small network fades
 LONGEST_SHIFT = 5.0  # kernel widths
-
-
-def known_mean(values: Array, axis: int | None = None) -> Array:
-    """The mean of the finite values; NaN, and no warning, where there are none."""
-    known = np.isfinite(values)
-    return ratio(np.where(known, values, 0.0).sum(axis), known.sum(axis))
-
-
-def ratio(top: Array, bottom: Array) -> Array:
-    """NaN where the bottom is zero."""
-    return top / np.where(bottom > 0, bottom, np.nan)
 
 
 @dataclass(frozen=True)
@@ -41,43 +32,50 @@ class Neighbourhood:
 
     @cached_property
     def radius(self) -> float:
-        return max(float(np.sqrt((self.centred**2).sum(1).mean())), TOUCHING)
+        """The root mean square distance of the gauges from their centre."""
+        return max(float(np.sqrt((self.centred**2).sum(1).mean())), SAME_PLACE)
 
     @cached_property
     def spacing(self) -> float:
-        """The median distance from a gauge to the next one elsewhere."""
-        squares = self.squares[:, : len(self.gauges)]
-        nearest = np.where(squares > TOUCHING**2, squares, np.inf).min(1)
-        return min(float(np.sqrt(np.median(nearest))), 2 * self.radius)
+        return spacing(self.gauges)
 
     @cached_property
     def middle_range(self) -> float:
+        """Between the scale of neighbours and that of the network."""
         return float(np.sqrt(self.spacing * self.radius))
 
     @cached_property
+    def influence(self) -> Array:
+        """(place,) how far the gauges speak for each place: 1 among them, fading to 0 beyond the network."""
+        among = max(2 * self.spacing, NEAR)
+        beyond = np.maximum(np.sqrt(self.squares.min(0)) - among, 0)
+        return np.exp(-((beyond / max(self.radius, FADING)) ** 2))
+
+    @cached_property
     def _closeness(self) -> Array:
-        return (self.squares + TOUCHING**2) ** -2.0
+        return (self.squares + SAME_PLACE**2) ** -2.0
 
     @cached_property
     def _plane(self) -> Array:
         # Gauges along a line say nothing about the slope across it.
         return np.linalg.pinv(self.centred, rcond=0.05).T
 
-    def at_places(self, field: Array) -> Array:
-        """Each gauge's own value, and inverse-distance weighting wherever there is none."""
-        known = np.isfinite(field)
-        result = ratio(np.where(known, field, 0.0) @ self._closeness, known @ self._closeness)
-        np.copyto(result[:, : len(self.gauges)], field, where=known)
+    def at_places(self, values: Array) -> Array:
+        """Fill the gaps of `values`, which is (time, gauge) or (time, place), by inverse-distance weighting."""
+        at_gauges = values[:, : len(self.gauges)]
+        known = np.isfinite(at_gauges)
+        result = ratio(np.where(known, at_gauges, 0.0) @ self._closeness, known @ self._closeness)
+        np.copyto(result[:, : values.shape[1]], values, where=np.isfinite(values))
         return result
 
-    def filled(self, field: Array) -> Array:
+    def filled(self, values: Array) -> Array:
         """(time, gauge) without gaps, which the methods below need."""
-        return self.at_places(field)[:, : len(self.gauges)]
+        return self.at_places(values)[:, : len(self.gauges)]
 
     def around(self, field: Array, width: float) -> Array:
         """Means with the weights exp(-(distance / width)^2)."""
         weights = np.exp((self.squares.min(0) - self.squares) / width**2)
-        return field @ (weights / weights.sum(0))
+        return field[:, : len(self.gauges)] @ (weights / weights.sum(0))
 
     def upstream(self, fields: Array, shift: Array, width: float) -> Array:
         """Means of fields (..., time, gauge) around each place minus `shift` (time, 2) km.
@@ -94,3 +92,10 @@ class Neighbourhood:
     def slope(self, field: Array) -> Array:
         """The gradient (time, 2) of the best plane, per km."""
         return field @ self._plane
+
+    def local_slopes(self, field: Array, width: float) -> Array:
+        """The gradient (2, time, place), per km, of the smooth surface that `around` lays through the field."""
+        field = field[:, : len(self.gauges)]
+        mean = self.around(field, width)
+        covariances = [self.around(field * x, width) - mean * self.around(x[None], width) for x in self.centred.T]
+        return 2 * np.array(covariances) / width**2

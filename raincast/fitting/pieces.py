@@ -1,0 +1,85 @@
+"""Cutting a large fit into pieces that MCMC can sample quickly.
+
+A million readings would fix the field's dozen parameters far more tightly than any forecast needs. So on a large
+record `auto` samples them from a part of it: some of a region's gauges, and stretches spread evenly through time. With
+a year or more, it does so for each half of the year. The margins always learn from everything.
+"""
+
+import calendar
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raincast.config.model import Model
+from raincast.field.posterior import ALL_YEAR, FieldPosterior
+from raincast.field.structure import Nodes, Panel, Problem
+from raincast.fitting.presets import priors_of
+from raincast.forecasting.fitted import Region
+from raincast.geometry.voronoi import distances
+from raincast.known import InputsAsOf
+from raincast.margins.climate import month
+from raincast.records import Array, pick
+
+MOST_EXACT = 32_000  # steps times nodes
+SAMPLED = 18_000  # steps times nodes in a piece of a larger record
+FEWEST_NODES = 36
+STRETCH = 50  # steps
+GAP = 2  # blank steps between stretches, over which the field forgets most of the last
+HALF_YEARS = ((4, 5, 6, 7, 8, 9), (10, 11, 0, 1, 2, 3))
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One run of the sampler, for one field of one region."""
+
+    label: str  # empty if there is only one
+    problem: Problem
+    exact: bool  # whether it holds all of the region's record
+
+
+def cut(
+    region: Region, training: InputsAsOf, model: Model, may_subsample: bool, name: str
+) -> tuple[Region, list[Piece]]:
+    """The region with one field for each piece. `region` has one field, and `training` is a series at its nodes."""
+    (field,) = region.fields
+    panel = region.panel(field, training)
+    if panel.rain.size <= MOST_EXACT or not may_subsample:
+        return region, [Piece(name, _problem(model, field, field.nodes, panel), exact=True)]
+    seasons = [ALL_YEAR]
+    if region.climate is not None and region.climate.has_seasons:
+        seasons = sorted(HALF_YEARS, key=lambda months: month(training.times[-1:])[0] not in months)
+    pieces = []
+    for months in seasons:
+        rain = np.where(np.isin(month(training.times), months)[:, None], panel.rain, np.nan)
+        nodes, sample = _subsample(field.nodes, replace(panel, rain=rain), region.core)
+        season = "" if months == ALL_YEAR else "-".join(calendar.month_abbr[months[k] + 1] for k in (0, -1))
+        pieces.append(Piece(", ".join(filter(None, [name, season])), _problem(model, field, nodes, sample), False))
+    return replace(region, fields=tuple(replace(field, months=months) for months in seasons)), pieces
+
+
+def _problem(model: Model, field: FieldPosterior, nodes: Nodes, panel: Panel) -> Problem:
+    winds = None if field.regressors.wind == "none" else panel.wind
+    return Problem(field.structure, nodes, panel, priors_of(model, nodes, field.regressors.terms, winds))
+
+
+def _subsample(nodes: Nodes, panel: Panel, core: Array) -> tuple[Nodes, Panel]:
+    """Gauges are drawn at random, so that both close and distant pairs remain. Each takes over the cells around."""
+    known = np.isfinite(panel.rain)
+    steps = np.flatnonzero(known.any(axis=1))
+    count = max(SAMPLED // max(len(steps), 1), FEWEST_NODES)
+    patchy = known.sum(axis=0) < known.sum(axis=0).max() / 2
+    shuffled = np.random.default_rng(0).permutation(len(nodes))
+    chosen = np.sort(np.lexsort((shuffled, ~core, patchy))[:count])
+    areas = np.bincount(distances(nodes.xy, nodes.xy[chosen]).argmin(axis=1), nodes.areas * core, len(chosen))
+    rows = _stretches(steps if len(steps) else np.arange(STRETCH), SAMPLED // len(chosen))
+    sample = Panel(pick(panel.rain[:, chosen], rows), panel.design[rows][:, chosen], panel.wind[rows])
+    return Nodes(nodes.xy[chosen], np.maximum(areas, nodes.areas[chosen])), sample
+
+
+def _stretches(steps: Array, wanted: int) -> Array:
+    """About this many of the `steps`, in stretches. -1 marks a blank step wherever they are not consecutive."""
+    if len(steps) > wanted:
+        starts = np.linspace(0, len(steps) - STRETCH, max(wanted // STRETCH, 1)).astype(int)
+        steps = steps[np.unique(starts[:, None] + np.arange(STRETCH))]
+    breaks = np.flatnonzero(np.diff(steps) > 1) + 1
+    return np.insert(steps, np.repeat(breaks, GAP), -1)
