@@ -89,7 +89,7 @@ def _shifted(own: Array, others: Array, observations: Observations) -> Iterator[
                 found.append((correlation.max(), correlation[reach], int(correlation.argmax()) - reach, year[0]))
     if found:
         best, level, lag, first = found[0]
-        shift = timedelta(seconds=abs(lag) * int(step.astype(int)))
+        shift = timedelta(seconds=abs(lag) * int(step / np.timedelta64(1, "s")))
         yield (
             "shifted",
             f"matches its neighbours best as if it were {spell_duration(shift)} "
