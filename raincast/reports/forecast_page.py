@@ -3,9 +3,9 @@
 import math
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,19 +37,7 @@ CHANCES = _classes((0.05, 0.2, 0.4, 0.6, 0.8, 0.95), BLUES, "%", scale=100)
 AMOUNTS = _classes((0.2, 1, 2, 5, 10, 20, 50, 100), f"{BLUES} #9c3fa8 #f07ab5", " mm")
 
 
-@dataclass(frozen=True)
-class Row:
-    """The first day's total at one place or over one area, in mm."""
-
-    name: str
-    low: float
-    median: float
-    high: float
-    mean: float
-    chances: Array  # by threshold
-    raw: float  # the weather model's; NaN if it lacks a step
-    raw_members: Array  # those that have every step
-    bars: str  # the chance of rain in each mapped step
+Row = dict[str, Any]
 
 
 def write_forecast_page(report: ForecastReport, path: Path) -> tuple[Path, ...]:
@@ -63,7 +51,7 @@ def write_forecast_page(report: ForecastReport, path: Path) -> tuple[Path, ...]:
         plots["areas"] = fans("areas", areas, ensemble, zone)
         plots["places"] = fans("places", places, ensemble, zone)
     area_rows = _rows(areas, report.day_steps, mapped)
-    wettest = sorted(area_rows[1:], key=lambda row: -row.mean)
+    wettest = sorted(area_rows[1:], key=lambda row: -row["mean"])
     cards = area_rows if len(area_rows) <= MOST_CARDS else [area_rows[0], *wettest[: MOST_CARDS - 1]]
     return write_page(
         "forecast",
@@ -109,28 +97,26 @@ def _maps(report: ForecastReport, places: Outlook, span: str, mapped: slice) -> 
 
 
 def _rows(outlook: Outlook, day_steps: int, mapped: slice) -> list[Row]:
+    """For each place or area, the first day's total in mm, and bars for the chance of rain in the mapped steps."""
     low, _, median, _, high = outlook.day.quantiles[:, 0]
-    raw = outlook.raw[:day_steps].sum(0)
     classes = np.digitize(outlook.by_step.probabilities[0, mapped], CHANCES.edges)
-    return [
-        Row(
-            name=name,
-            low=low[i],
-            median=median[i],
-            high=high[i],
-            mean=outlook.day.mean[0, i],
-            chances=outlook.day.probabilities[:, 0, i],
-            raw=raw[i],
-            raw_members=outlook.raw_day[np.isfinite(outlook.raw_day[:, i]), i],
-            bars="".join(BARS[level] for level in classes[:, i]),
-        )
-        for i, name in enumerate(outlook.names)
-    ]
+    columns = {
+        "name": outlook.names,
+        "low": low,
+        "median": median,
+        "high": high,
+        "mean": outlook.day.mean[0],
+        "chances": outlook.day.probabilities[:, 0].T,
+        "raw": outlook.raw[:day_steps].sum(0),
+        "raw_members": [totals[np.isfinite(totals)] for totals in outlook.raw_day.T],
+        "bars": ["".join(BARS[level] for level in levels) for levels in classes.T],
+    }
+    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
 
 
 def _groups(rows: list[Row]) -> list[list[Row]]:
     """In the order of their names, without regard to case or accents, and in parts of similar length."""
-    ordered = sorted(rows, key=lambda row: unicodedata.normalize("NFKD", row.name).casefold())
+    ordered = sorted(rows, key=lambda row: unicodedata.normalize("NFKD", row["name"]).casefold())
     size = math.ceil(len(rows) / math.ceil(len(rows) / GROUP))
     return [ordered[start : start + size] for start in range(0, len(rows), size)]
 
