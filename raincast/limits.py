@@ -2,6 +2,8 @@
 
 MAX_GAUGES = 2_000
 MAX_SITES = 2_000
+MAX_GRID_CELLS = 100_000  # in the domain
+MAX_GRID_BOX = 1_000_000  # cells in the rectangle around it
 MAX_TRAINING_STEPS = 100_000
 MIN_TRAINING_STEPS = 48
 MAX_MEMBERS = 20_000

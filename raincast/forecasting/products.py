@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raincast.records import Array, Ensemble, Places
+from raincast.records import Array, Places
 
 # Neither 0.1 nor 0.7 + 0.3 is exact in binary. Amounts this close, relatively, count as equal.
 TOLERANCE = 1e-6
@@ -53,16 +53,3 @@ def summarise(rain: Array, levels: Sequence[float], thresholds: Sequence[float])
     probabilities = np.array([reaches(members, threshold).mean(0) for threshold in thresholds])
     quantiles = np.quantile(members, levels, axis=0, overwrite_input=True)
     return Summary(mean, quantiles, probabilities.reshape(len(thresholds), *mean.shape))
-
-
-@dataclass(frozen=True)
-class Products:
-    levels: tuple[float, ...]  # ascending
-    thresholds: tuple[float, ...]  # mm, ascending
-    places: Summary  # stations, then sites
-    areas: Summary
-
-
-def derive(ensemble: Ensemble, levels: Sequence[float], thresholds: Sequence[float]) -> Products:
-    wanted = ascending(levels), ascending(thresholds)
-    return Products(*wanted, summarise(ensemble.rain, *wanted), summarise(ensemble.areal, *wanted))

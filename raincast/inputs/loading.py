@@ -36,17 +36,20 @@ def load_inputs(
     until: np.datetime64 | datetime | None = None,
     tolerant: bool = False,
     lookback: np.timedelta64 | None = None,
+    with_grid: bool = False,
 ) -> Inputs:
     """Read all that is known by `until`.
 
     `tolerant` suits a daily forecast: an absent source is a finding, and old faults are not reported again.
     With `lookback`, only that span before `until`, or else before the newest observation, need be read.
+    `with_grid` reads the weather model at the grid's cells too.
     """
     end = None if until is None else np.datetime64(until).astype("datetime64[s]")
     network = load_network(config, projection)
     gauges = read_gauges(config.data, network.stations, end, tolerant=tolerant, lookback=lookback)
     since = None if lookback is None else (gauges.raw.times[-1] if end is None else end) - lookback
-    forecasts = read_forecasts(config.data, forecast_places(network), end, since=since, tolerant=tolerant)
+    cells = [network.grid.cells] if with_grid and network.grid else []
+    forecasts = read_forecasts(config.data, join(forecast_places(network), *cells), end, since=since, tolerant=tolerant)
     fatal = tuple(flag for flag in gauges.flags if flag.fatal)
     findings = [*gauges.findings, *forecasts.findings]
     if not tolerant:

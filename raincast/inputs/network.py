@@ -11,19 +11,22 @@ from raincast.config.data import Source
 from raincast.config.schema import Config
 from raincast.errors import InputError
 from raincast.geometry.cells import Cells, Shape, buffered_hull, clipped_cells, neighbour_areas
+from raincast.geometry.grid import Grid
 from raincast.geometry.projection import Projection
-from raincast.geometry.voronoi import SAME_PLACE, distances
+from raincast.geometry.voronoi import SAME_PLACE, distances, spacing
 from raincast.geometry.weights import splitting_points
 from raincast.inputs.coordinates import could_be_degrees, degrees, locate, shapes
 from raincast.inputs.geojson import read_outlines
 from raincast.inputs.places import read_places, station_list
-from raincast.limits import MAX_AREAS, MAX_GAUGES, MAX_SITES
+from raincast.limits import MAX_AREAS, MAX_GAUGES, MAX_GRID_BOX, MAX_GRID_CELLS, MAX_SITES
 from raincast.records import Array, Places, join, positions, some
 
 log = logging.getLogger(__name__)
 
 OUTSIZED = 10  # times the median cell
 FAR = 1000  # km from every gauge: a mistake, not a place to forecast
+REACH = 50.0  # km from a gauge, beyond which a place gets a warning
+REACH_SPACINGS = 3  # or this many times the gauges' spacing, if that is further
 RESERVED = ("domain", "stations")
 
 
@@ -37,6 +40,7 @@ class Network:
     projection: Projection | None  # None when x,y are plain km
     cells: Cells  # stations, then extra
     areas: dict[str, Shape]  # km, "domain" first
+    grid: Grid | None = None  # `forecast.grid`
 
 
 def load_network(config: Config, projection: str | None = None) -> Network:
@@ -45,13 +49,49 @@ def load_network(config: Config, projection: str | None = None) -> Network:
     wanted = config.tessellation.extra_sites
     extra = _sites(None if isinstance(wanted, int) else wanted, config, stations, chart)
     domain = _domain(config, join(stations, extra), chart)
+    grid = _grid(config.forecast.grid, domain, chart) if config.forecast.grid else None
     if isinstance(wanted, int) and wanted:
         extra = _placed_sites(wanted, stations, domain, chart)
     if clashes := set(extra.ids) & set(stations.ids):
         raise InputError(f"tessellation.extra_sites: the ids {some(sorted(clashes))} are gauges'. Rename the sites.")
     sites = _sites(config.forecast.sites, config, join(stations, extra), chart)
     cells = _cells(stations, extra, domain, config.tessellation.boundary)
-    return Network(stations, extra, sites, chart, cells, {"domain": domain} | _areas(config, stations, domain, chart))
+    areas = _areas(config, stations, domain, chart)
+    _warn_beyond_reach(stations, sites, areas | ({"the domain": domain} if config.tessellation.domain else {}))
+    return Network(stations, extra, sites, chart, cells, {"domain": domain} | areas, grid)
+
+
+def _grid(km: float, domain: Shape, chart: Projection | None) -> Grid:
+    box = np.ptp(np.reshape(domain.bounds, (2, 2)), axis=0).prod()
+    finest = np.sqrt(max(domain.area / MAX_GRID_CELLS, box / MAX_GRID_BOX))
+    if km < finest:
+        raise InputError(
+            f"forecast.grid: {km:g} km gives about {domain.area / km**2:,.0f} cells. The limit is "
+            f"{MAX_GRID_CELLS:,}, and {MAX_GRID_BOX:,} in the rectangle around the domain. "
+            f"Choose {np.ceil(finest * 100) / 100:g}km or more."
+        )
+    grid = Grid.over(domain, km, chart)
+    if not len(grid.cells):
+        raise InputError(f"forecast.grid: at {km:g} km, no cell's centre lies in the domain. Choose a finer grid.")
+    return grid
+
+
+def _warn_beyond_reach(stations: Places, sites: Places, areas: dict[str, Shape]) -> None:
+    import shapely
+
+    reach = max(REACH, REACH_SPACINGS * spacing(stations.xy))
+    apart = distances(sites.xy, stations.xy).min(axis=1)
+    far = [f"{name} ({km:,.0f} km)" for name, km in zip(sites.ids, apart, strict=True) if km > reach]
+    covered = shapely.union_all(shapely.buffer(shapely.points(stations.xy), reach)) if areas else None
+    shares = {name: shape.difference(covered).area / shape.area for name, shape in areas.items()}
+    far += [f"{share:.0%} of {name}" for name, share in shares.items() if share > 0.1]
+    if far:
+        log.warning(
+            "Beyond the network's reach, over %.0f km from every gauge: %s. The gauges say little about the rain "
+            "there, which fades to the weather model's or to their climate. Check the coordinates, or add gauges.",
+            reach,
+            some(far),
+        )
 
 
 def _which(places: Places, mask: Array) -> str:

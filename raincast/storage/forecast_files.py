@@ -1,19 +1,21 @@
 """The files of a forecast or an interpolation."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from raincast.config import Config
-from raincast.forecasting.products import Products, derive, spell
-from raincast.records import Array, Ensemble, iso
-from raincast.storage.provenance import attributes
+from raincast.forecasting.products import spell
+from raincast.records import Array, Ensemble
+from raincast.storage.netcdf import reading
 from raincast.storage.tables import write_csv
 from raincast.storage.timeseries import write_timeseries
 
 DATED = "forecast-%Y%m%dT%H%MZ"
 DECIMALS = 4
+ROWS_AT_ONCE = 100_000
 
 
 def dated_stem(issue_time: np.datetime64) -> str:
@@ -23,46 +25,43 @@ def dated_stem(issue_time: np.datetime64) -> str:
 
 def write_forecast(ensemble: Ensemble, config: Config, folder: Path) -> tuple[tuple[Path, ...], pd.DataFrame]:
     """Write the dated NetCDF file and table."""
-    stem = dated_stem(ensemble.issue_time)
-    products = derive(ensemble, config.forecast.quantiles, config.forecast.thresholds)
-    table = tabulate(ensemble, products)
-    files = folder / f"{stem}.nc", folder / f"{stem}.csv"
-    about = {"title": f"Rain forecast issued at {iso(ensemble.issue_time)}", **attributes(config)}
-    write_timeseries(ensemble, products, about, files[0], forecast=True)
-    write_csv(table, files[1])
-    return files, table
+    path = folder / f"{dated_stem(ensemble.issue_time)}.nc"
+    write_timeseries([ensemble], ensemble.times, config, path, forecast=True)
+    table = pd.concat(tabulate(path), ignore_index=True).astype({"id": str})
+    table.insert(0, "issue_time", np.full(len(table), ensemble.issue_time))
+    return (path, write_csv(table, path.with_suffix(".csv"))), table
 
 
-def write_interpolation(ensemble: Ensemble, config: Config, folder: Path) -> tuple[Path, ...]:
-    """The ensemble's `issue_time` is the start of the period."""
-    products = derive(ensemble, config.forecast.quantiles, config.forecast.thresholds)
-    files = folder / "interpolation.nc", folder / "interpolation.csv"
-    about = {"title": f"Rain from {iso(ensemble.issue_time)} to {iso(ensemble.times[-1])}", **attributes(config)}
-    write_timeseries(ensemble, products, about, files[0], forecast=False)
-    write_csv(tabulate(ensemble, products).drop(columns="issue_time"), files[1])
-    return files
+def write_interpolation(windows: Iterable[Ensemble], times: Array, config: Config, folder: Path) -> tuple[Path, ...]:
+    """The `windows` together cover `times`."""
+    path = write_timeseries(windows, times, config, folder / "interpolation.nc", forecast=False)
+    parts = tabulate(path)
+    return path, write_csv(next(parts), path.with_suffix(".csv"), later=parts)
 
 
-def tabulate(ensemble: Ensemble, products: Products) -> pd.DataFrame:
-    """One row per place and step, each place ending with its total."""
-    groups = {"station": ensemble.stations.ids, "site": ensemble.sites.ids, "area": ensemble.areas}
-    kinds, ids = zip(*((kind, name) for kind, names in groups.items() for name in names), strict=True)
-    times, places, areas = ensemble.times, products.places, products.areas
-    steps = [*map(str, range(1, len(times) + 1)), "total"]
-
-    def column(at_places: Array, over_areas: Array) -> Array:
-        return np.concatenate([at_places, over_areas], 1).T.ravel().astype(float).round(DECIMALS)
-
-    columns = {
-        "issue_time": np.full(len(ids) * len(steps), ensemble.issue_time),
-        "time": np.tile(np.append(times, times[-1]), len(ids)),
-        "step": np.tile(steps, len(ids)),
-        "kind": np.repeat(kinds, len(steps)),
-        "id": np.repeat(ids, len(steps)),
-        "mean": column(places.mean, areas.mean),
-    }
-    for i, level in enumerate(products.levels):
-        columns[f"q{spell(level)}"] = column(places.quantiles[i], areas.quantiles[i])
-    for i, amount in enumerate(products.thresholds):
-        columns[f"p{spell(amount)}"] = column(places.probabilities[i], areas.probabilities[i])
-    return pd.DataFrame(columns)
+def tabulate(path: Path) -> Iterator[pd.DataFrame]:
+    """A timeSeries file's statistics, some places at a time: a row per place and step, then one for its total."""
+    with reading(path) as dataset:
+        times = dataset["time"][:].astype("datetime64[s]")
+        steps = [*map(str, range(1, len(times) + 1)), "total"]
+        levels, amounts = (dataset[key][:] if key in dataset.variables else () for key in ("quantile", "threshold"))
+        statistics = {"mean": ("mean", ...)}
+        statistics |= {f"q{spell(level)}": ("quantile", i) for i, level in enumerate(levels)}
+        statistics |= {f"p{spell(amount)}": ("probability", i) for i, amount in enumerate(amounts)}
+        stations, areas = dataset["station"][:], dataset["area_id"][:]
+        every_id = list(dict.fromkeys([*stations, *areas]))
+        size = max(ROWS_AT_ONCE // len(steps), 1)
+        for prefix, ids, kinds in (("", stations, dataset["kind"][:]), ("area_", areas, ["area"] * len(areas))):
+            for start in range(0, len(ids), size):
+                block = slice(start, start + size)
+                columns = {
+                    "time": np.tile(np.append(times, times[-1]), len(ids[block])),
+                    "step": np.tile(steps, len(ids[block])),
+                    "kind": np.repeat(kinds[block], len(steps)),
+                    "id": pd.Categorical(ids[block], every_id).repeat(len(steps)),
+                }
+                for heading, (name, outer) in statistics.items():
+                    by_step = dataset[f"{prefix}precipitation_{name}"][outer, block, :]
+                    total = dataset[f"{prefix}total_{name}"][outer, block]
+                    columns[heading] = np.column_stack([by_step, total]).ravel().astype(float).round(DECIMALS)
+                yield pd.DataFrame(columns)

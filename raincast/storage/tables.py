@@ -1,6 +1,8 @@
 """CSV files that are written whole or not at all, and that no spreadsheet takes for formulas."""
 
 import re
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,27 +15,31 @@ FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def write_csv(frame: pd.DataFrame, path: Path, *, float_format: str | None = None) -> Path:
+def write_csv(
+    frame: pd.DataFrame, path: Path, *, float_format: str | None = None, later: Iterable[pd.DataFrame] = ()
+) -> Path:
     """Write UTF-8 without the index. Times are spelled 2017-10-16T12:00:00Z and missing values are empty.
 
     Excel garbles a name such as Zürich unless the file starts with a byte-order mark. Some programs stumble over
-    the mark, so only a file that needs it has one.
+    the mark, so only a file that needs it has one. The rows of `later` frames follow, one frame at a time. Names
+    that only they hold should be among the first frame's categories.
     """
-    safe = pd.DataFrame({i: _spelled(column) for i, (_, column) in enumerate(frame.items())})
     header = [inert(name) for name in frame.columns]
     packed = path.suffix == ".gz"
-    texts = [header, *(column.unique() for _, column in safe.items() if not pd.api.types.is_numeric_dtype(column))]
-    plain = all(str(text).isascii() for column in texts for text in column)
+    texts = [pd.Categorical(column).categories for _, column in frame.select_dtypes(exclude="number").items()]
+    plain = all(str(text).isascii() for text in chain(header, *texts))
     with replacing(path) as temporary:
-        safe.to_csv(
-            temporary,
-            index=False,
-            header=header,
-            float_format=float_format,
-            lineterminator="\n",
-            encoding="utf-8" if plain or packed else "utf-8-sig",
-            compression={"method": "gzip", "mtime": 0} if packed else None,
-        )
+        for k, part in enumerate(chain([frame], later)):
+            pd.DataFrame({i: _spelled(column) for i, (_, column) in enumerate(part.items())}).to_csv(
+                temporary,
+                mode="a",
+                index=False,
+                header=False if k else header,
+                float_format=float_format,
+                lineterminator="\n",
+                encoding="utf-8" if plain or packed or k else "utf-8-sig",
+                compression={"method": "gzip", "mtime": 0} if packed else None,
+            )
     return path
 
 

@@ -52,4 +52,4 @@ def interpolate(
             )
         for sentence in (*inputs.findings, *ensemble.lacking):
             log.warning("%s", sentence)
-        return write_interpolation(ensemble, config, config.output)
+        return write_interpolation([ensemble], ensemble.times, config, config.output)

@@ -40,7 +40,7 @@ def test_xarray_finds_the_members_and_their_products(tmp_path):
     np.testing.assert_allclose(data.precipitation_quantile.sel(quantile=0.5), rain.median("realization"), rtol=1e-6)
     wet = (data.area_precipitation.sum("time") >= 0.99999).mean("realization")
     np.testing.assert_allclose(data.area_total_probability.sel(threshold=1), wet, rtol=1e-6)
-    assert (data.attrs["seed"], data.attrs["raincast_format"]) == (1, 1)
+    assert (data.attrs["seed"], data.attrs["raincast_format"]) == (1, 2)
     assert json.loads(data.attrs["config"])["data"]["step"] == "3h"
 
 
@@ -63,7 +63,7 @@ def test_files_pass_the_cf_checker(tmp_path):
     files = [
         write(tmp_path / "degrees")[0],
         write(tmp_path / "km", plain, quantiles=[], thresholds=[])[0],
-        write_interpolation(ensembles.ensemble(), ensembles.config(), tmp_path)[0],
+        write_interpolation([ensembles.ensemble()], ensembles.ensemble().times, ensembles.config(), tmp_path)[0],
     ]
     CheckSuite.load_all_available_checkers()
     for path in files:

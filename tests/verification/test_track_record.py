@@ -10,7 +10,6 @@ import scoringrules
 
 from raincast.config import load_config
 from raincast.errors import InputError
-from raincast.forecasting.products import derive
 from raincast.inputs.loading import load_inputs
 from raincast.records import Ensemble
 from raincast.storage.forecast_files import DATED
@@ -19,6 +18,7 @@ from raincast.verification import track_record
 from raincast.verification.table import alert_counts
 from raincast.verification.track_record import score_issued
 from raincast.workflows.evaluate import evaluate
+from tests import ensembles
 from tests.ensembles import STEP, showers
 
 ALERTS = "forecast.alerts=[{name: B, where: B, amount: 1, within: 6h, chance: 0.3}, {name: all, amount: 2}]"
@@ -42,8 +42,8 @@ def issue(folder, inputs, row, rain, **changes):
     made = Ensemble(time, STEP, network.stations, network.sites, ("domain",), rain, rain.mean(-1, keepdims=True))
     made = replace(made, **changes)
     path = folder / f"{made.issue_time.item():{DATED}}.nc"
-    write_timeseries(made, derive(made, (), ()), {"source": "a test"}, path, forecast=True)
-    return path
+    bare = ensembles.config(forecast={"quantiles": [], "thresholds": []})
+    return write_timeseries([made], made.times, bare, path, forecast=True)
 
 
 def crps_row(scores, model="issued"):
