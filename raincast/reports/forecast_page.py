@@ -2,19 +2,20 @@
 
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from raincast.forecasting.maps import Maps
 from raincast.forecasting.products import spell
 from raincast.records import Array
 from raincast.reports.clock import clock, period
 from raincast.reports.fans import fans
 from raincast.reports.outlook import ForecastReport, Outlook, outlooks
-from raincast.reports.pages.cell_maps import LARGE, SMALL, Classes, cell_maps
+from raincast.reports.pages.cell_maps import LARGE, SMALL, Classes, Raster, cell_maps
 from raincast.reports.pages.plots import Key, Plot
 from raincast.reports.pages.rendering import page_settings, write_page
 from raincast.reports.pages.sheets import styled
@@ -66,6 +67,7 @@ def write_forecast_page(report: ForecastReport, path: Path) -> tuple[Path, ...]:
         raised=[alert_sentence(alert, zone) for alert in report.alerts if alert.raised],
         not_raised=[alert_sentence(alert, zone) for alert in report.alerts if not alert.raised],
         has_raw=bool(np.isfinite(places.raw).any()),
+        smooth=report.maps is not None,
         cards=cards,
         area_groups=_groups(area_rows) if len(cards) < len(area_rows) else [],
         place_groups=_groups(_rows(places, report.day_steps, mapped)),
@@ -79,20 +81,30 @@ def _maps(report: ForecastReport, places: Outlook, span: str, mapped: slice) -> 
     amounts = [spell(amount) for amount in report.thresholds[:MOST_TOTAL_MAPS]]
     steps = [period(end - ensemble.step, end, zone) for end in ensemble.times[mapped]]
     which = "by step" if len(steps) == len(ensemble.times) else f"in {len(steps)} of the {len(ensemble.times)} steps"
-    means = {"Forecast": places.day.mean[0]}
-    if np.isfinite(raw := places.raw[: report.day_steps].sum(0)).any():
-        means["Raw weather model"] = raw
-    by_step = dict(zip(steps, places.by_step.probabilities[0, mapped], strict=True))
-    totals = {f"At least {amount} mm": places.day.probabilities[i, 0] for i, amount in enumerate(amounts)}
 
-    def draw(heading: str, maps: Mapping[str, Array], classes: Classes, inches: float = SMALL) -> Plot:
-        named = len(maps) if inches == LARGE else 0
-        return cell_maps(heading, maps, classes, report.network, report.background, None, inches, named)
+    def by_title(source: Outlook | Maps) -> dict[str, dict[str, Array]]:
+        return {
+            "mean": {"Forecast": source.day.mean[0]},
+            "maps": dict(zip(steps, source.by_step.probabilities[0, mapped], strict=True)),
+            "totals": {f"At least {amount} mm": source.day.probabilities[i, 0] for i, amount in enumerate(amounts)},
+        }
+
+    at_places = by_title(places)
+    if np.isfinite(raw := places.raw[: report.day_steps].sum(0)).any():
+        at_places["mean"]["Raw weather model"] = raw
+
+    def draw(plot: str, heading: str, classes: Classes, inches: float = SMALL, named: int = 0) -> Plot:
+        rasters = {}
+        if report.maps:
+            grid = report.maps.grid
+            on_grid = by_title(report.maps)[plot]
+            rasters = {title: Raster(grid.x, grid.y, grid.raster(values)) for title, values in on_grid.items()}
+        return cell_maps(heading, at_places[plot], classes, report.network, report.background, rasters, inches, named)
 
     return {
-        "mean": draw(f"Expected total in the next {span}", means, AMOUNTS, inches=LARGE),
-        "maps": draw(f"Chance of at least {amounts[0]} mm, {which}", by_step, CHANCES),
-        "totals": draw(f"Chance of the total in the next {span}", totals, CHANCES),
+        "mean": draw("mean", f"Expected total in the next {span}", AMOUNTS, LARGE, named=2),
+        "maps": draw("maps", f"Chance of at least {amounts[0]} mm, {which}", CHANCES),
+        "totals": draw("totals", f"Chance of the total in the next {span}", CHANCES),
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from raincast.config import Config
 from raincast.forecasting.alerts import Alert
+from raincast.forecasting.maps import WET, Maps
 from raincast.forecasting.products import Summary, ascending, summarise, titles, total
 from raincast.geometry.weights import area_weights
 from raincast.records import Array, Ensemble, Observations, WeatherModel
@@ -14,7 +15,6 @@ from raincast.reports.pages import MappedNetwork
 from raincast.verification.cases import with_areas
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-WET = 0.1  # mm, when the config names no threshold
 FEWEST_PAST = 8  # steps of observations
 
 
@@ -29,6 +29,7 @@ class ForecastReport:
     nwp: WeatherModel | None = None
     alerts: Sequence[Alert] = ()
     background: Sequence[Array] = ()  # lines in km
+    maps: Maps | None = None  # with `forecast.grid`
 
     @property
     def thresholds(self) -> tuple[float, ...]:
@@ -64,17 +65,13 @@ def outlooks(report: ForecastReport) -> tuple[Outlook, Outlook]:
     over_areas = [with_areas(rain[:, : len(stations)], weights)[:, len(stations) :] for rain in at_places]
 
     def outlook(names: list[str], members: Array, beside: Sequence[Array]) -> Outlook:
-        return Outlook(names, *summaries(members, report), *beside)
+        by_step = summarise(members, LEVELS, report.thresholds[:1])
+        day = summarise(total(members[:, : report.day_steps], 1)[:, None], LEVELS, report.thresholds)
+        return Outlook(names, by_step, day, *beside)
 
     names = [*titles(stations), *(f"{title}, no gauge" for title in titles(sites))]
     area_names = ["Whole domain", *ensemble.areas[1:]]
     return outlook(names, ensemble.rain, at_places), outlook(area_names, ensemble.areal, over_areas)
-
-
-def summaries(members: Array, report: ForecastReport) -> tuple[Summary, Summary]:
-    """An outlook's `by_step` and `day`, from members (member, step, place)."""
-    day = total(members[:, : report.day_steps], 1)[:, None]
-    return summarise(members, LEVELS, report.thresholds[:1]), summarise(day, LEVELS, report.thresholds)
 
 
 def _raw_model(report: ForecastReport) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from raincast.config.fields import parse_time, spell_duration
 from raincast.errors import InputError, StaleError
 from raincast.fitting.issuing import aligned, forecaster, open_posterior
 from raincast.forecasting.alerts import Alert, assess
+from raincast.forecasting.maps import Maps, forecast_maps
 from raincast.inputs.alerts import alert_rules
 from raincast.inputs.background import load_background
 from raincast.inputs.loading import Inputs, load_inputs
@@ -22,6 +23,7 @@ from raincast.records import Ensemble, Observations, iso
 from raincast.reports.phrases import alert_sentence
 from raincast.runtime.locks import exclusive
 from raincast.storage.forecast_files import dated_stem, write_forecast
+from raincast.storage.grids import write_maps
 from raincast.storage.latest import copy_as_latest
 
 log = logging.getLogger(__name__)
@@ -48,11 +50,12 @@ def forecast(
     with exclusive(config.output, "forecast"):
         stored = open_posterior(config, posterior)
         lookback = max(stored.fitted.lookback, SHOWN) * step
-        inputs = load_inputs(config, stored.projection, until=asked, tolerant=True, lookback=lookback)
+        inputs = load_inputs(config, stored.projection, until=asked, tolerant=True, lookback=lookback, with_grid=True)
         rules = alert_rules(config, inputs.network)
         newest = _newest(config, inputs.observations, asked)
         time = newest if asked is None else asked
-        ensemble = forecaster(config, stored, inputs.network).issue(inputs.observations, inputs.nwp, time)
+        issuer = forecaster(config, stored, inputs.network)
+        ensemble = issuer.issue(inputs.observations, inputs.nwp, time)
         if time < stored.end:
             late = f"The posterior was trained up to {iso(stored.end)}, after the issue time: this is no fair test."
             ensemble = replace(ensemble, lacking=(*ensemble.lacking, late))
@@ -63,20 +66,27 @@ def forecast(
         alerts = tuple(assess(ensemble, rule) for rule in rules)
         with _warning_on_failure(alerts, config):
             files, table = write_forecast(ensemble, config, config.output)
+            maps = None
+            if grid := inputs.network.grid:
+                wanted = config.forecast.quantiles, config.forecast.thresholds
+                maps = forecast_maps(issuer, grid, inputs.observations, inputs.nwp, time, *wanted)
+                files += (write_maps(maps, config, config.output / f"{dated_stem(time)}-grid.nc"),)
             if report:
-                files += _write_page(config, inputs, ensemble, alerts)
+                files += _write_page(config, inputs, ensemble, alerts, maps)
             files += copy_as_latest(files, time, config.output)
     return ForecastResult(files, time.astype(datetime), config.forecast.members, ensemble.lacking, table, alerts)
 
 
-def _write_page(config: Config, inputs: Inputs, ensemble: Ensemble, alerts: Sequence[Alert]) -> tuple[Path, ...]:
+def _write_page(
+    config: Config, inputs: Inputs, ensemble: Ensemble, alerts: Sequence[Alert], maps: Maps | None
+) -> tuple[Path, ...]:
     from raincast.reports.forecast_page import write_forecast_page
     from raincast.reports.outlook import ForecastReport
 
     time = ensemble.issue_time
     recent = inputs.observations.between(time - SHOWN * ensemble.step, time)
     background = load_background(config, inputs.network, tolerant=True)
-    report = ForecastReport(config, ensemble, inputs.network, recent, inputs.nwp, alerts, background)
+    report = ForecastReport(config, ensemble, inputs.network, recent, inputs.nwp, alerts, background, maps)
     return write_forecast_page(report, config.output / f"{dated_stem(time)}.html")
 
 

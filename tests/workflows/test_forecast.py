@@ -90,6 +90,18 @@ def test_an_alert_is_heard_even_if_the_files_cannot_be_written(fitted_config, ca
     assert "ALERT: watch" in capsys.readouterr().err
 
 
+def test_a_grid_has_its_latest_copy_and_smooth_maps_until_it_is_switched_off(fitted_config):
+    config = raincast.load_config(fitted_config, ["forecast={grid: 10km, steps: 1, thresholds: []}"])
+    raincast.forecast(config, issue_time=NOON)
+    latest = config.output / "forecast-latest-grid.nc"
+    assert latest.read_bytes() == (config.output / "forecast-20210410T1200Z-grid.nc").read_bytes()
+    assert "Each cell shows" not in (config.output / "forecast-latest.html").read_text("utf-8")
+    members(fitted_config)
+    assert {path.name for path in config.output.rglob("forecast-latest*")} == {
+        f"forecast-latest.{end}" for end in ("nc", "csv")
+    }
+
+
 def test_an_issue_time_between_steps_is_refused(fitted_config):
     with pytest.raises(raincast.InputError, match="end at 2021-04-10T12:00:00Z and 2021-04-10T15:00:00Z"):
         members(fitted_config, time="2021-04-10T13:00")
