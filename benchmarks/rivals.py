@@ -13,9 +13,9 @@ from raincast.records import Array
 def _kernels(xp, problem: Problem, rho1, c, alpha, u):
     """(time, node, node), in NumPy or JAX."""
     turn = xp.array([[xp.cos(alpha), xp.sin(alpha)], [-c * xp.sin(alpha), c * xp.cos(alpha)]]) / rho1
-    s, m = (problem.layout.xy - problem.layout.xy.mean(0)) @ turn.T, u * problem.panel.wind @ turn.T
+    s, m = (problem.nodes.xy - problem.nodes.xy.mean(0)) @ turn.T, u * problem.panel.wind @ turn.T
     a, b = (s[:, None, k] - s[None, :, k] - m[:, k, None, None] for k in (0, 1))
-    return xp.exp(-a * a - b * b) * problem.layout.areas
+    return xp.exp(-a * a - b * b) * problem.nodes.areas
 
 
 def _ffbs(z: Array, moves: Array, noise: Array, tau2: float, rng: np.random.Generator) -> Array:
@@ -39,7 +39,7 @@ def _ffbs(z: Array, moves: Array, noise: Array, tau2: float, rng: np.random.Gene
 def numpy_iteration_seconds(problem: Problem, p: Parameters, iterations: int = 60) -> float:
     """The bulk of one iteration: drawing W, FFBS, and one proposal's kernels. The conjugate steps are left out."""
     rng, rain, trend, tau = np.random.default_rng(1), problem.panel.rain, problem.panel.design @ p.beta, p.tau2**0.5
-    noise, dry = p.sigma2 * np.exp(-problem.layout.distances / p.rho0), ~(rain > 0)
+    noise, dry = p.sigma2 * np.exp(-problem.nodes.distances / p.rho0), ~(rain > 0)
     xi, start = np.zeros((len(rain) + 1, rain.shape[1])), time.process_time()
     for _ in range(iterations):
         eta, w = trend + xi[1:], rain ** (1 / p.lam)
@@ -72,7 +72,7 @@ def nuts(problem: Problem, p: Parameters, xi: Array, warmup: int, draws: int) ->
         c, alpha = numpyro.sample("c", dist.Gamma(1.0, 1.0)), numpyro.sample("alpha", dist.Uniform(0, np.pi / 2))
         kernels = _kernels(jnp, problem, rho1, c, alpha, numpyro.sample("u", dist.Normal(0, 100)))
         shocks = field.at[1:].add(-phi * jnp.einsum("tij,tj->ti", kernels, field[:-1]))
-        noise = dist.MultivariateNormal(covariance_matrix=sigma2 * jnp.exp(-problem.layout.distances / rho0))
+        noise = dist.MultivariateNormal(covariance_matrix=sigma2 * jnp.exp(-problem.nodes.distances / rho0))
         eta, tau = problem.panel.design @ beta + field[1:], jnp.sqrt(tau2)
         measured = dist.Normal(eta, tau).log_prob(amounts ** (1 / lam)) + np.log(amounts) / lam - jnp.log(lam)
         cells = jnp.where(wet, measured, jnp.where(rain == 0, jax.scipy.special.log_ndtr(-eta / tau), 0))

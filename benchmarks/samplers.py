@@ -47,7 +47,7 @@ def compare(data: Path, work: Path) -> Iterator[str]:
     chain = Chain(problem, {}, Chunk(1, 0, 0, 100, 100))
     for iteration in range(100):
         chain.advance(iteration)
-    walker, p = chain.walker, read_posterior(work / "paper/posterior.nc").fitted.central
+    p = read_posterior(work / "paper/posterior.nc").fitted.central
     state = gibbs.run(problem, {}, Chunk(1, 0, 0, 5, 5))[0]
     costs = {
         "The paper's sampler in NumPy": GIBBS_ITERATIONS * rivals.numpy_iteration_seconds(problem, p),
@@ -57,11 +57,13 @@ def compare(data: Path, work: Path) -> Iterator[str]:
         "sampler.method: auto, whole process": one.cpu / ess,
     }
     if importlib.util.find_spec("numpyro"):
-        draws, seconds = rivals.nuts(problem, walker.parameters(), walker.field()[0], warmup=60, draws=100)
+        draws, seconds = rivals.nuts(
+            problem, chain.target.parameters(chain.point), chain.target.field(chain.point)[0], warmup=60, draws=100
+        )
         costs["NumPyro's NUTS, a short run"] = seconds / min(bulk_ess(column[None]) for column in draws.T)
     for name, cost in costs.items():
         yield f"{name}: {cost:.3g} CPU s per effective draw, speed {next(iter(costs.values())) / cost:.3g}"
-    field, out, square = walker.z, np.empty_like(walker.z), np.ones((len(walker.z),) * 2, np.float32)
-    gradient = _seconds(lambda: walker.quick.gradient(walker.theta, field, walker.chart, out), 300)
+    field, out, square = chain.point.z, np.empty_like(chain.point.z), np.ones((len(chain.point.z),) * 2, np.float32)
+    gradient = _seconds(lambda: chain.target.gradient(chain.point.theta, field), 300)
     products = _seconds(lambda: ([np.matmul(square, field, out=out) for _ in range(4)], field @ out.T), 300)
     yield f"Gradient: {1e3 * gradient:.2f} ms, {gradient / products:.1f} times its five matrix products alone"

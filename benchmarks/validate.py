@@ -30,8 +30,8 @@ def joint_distribution() -> Rows:
     for sampler, model in SERVED:
         verdict = joint.examine(joint.small_problem(model), SAMPLERS[sampler], CHAINS, ROUNDS, seed=1)
         name, z = verdict.worst
-        figures = {"statistics": len(verdict.scores), "worst": name, "z": z, "memory": verdict.memory}
-        yield {"sampler": sampler, "model": model, **figures, "passed": z < joint.LIMIT and verdict.memory < 0.95}
+        figures = {"statistics": len(verdict.scores), "worst": name, "z": z, "persistence": verdict.persistence}
+        yield {"sampler": sampler, "model": model, **figures, "passed": z < joint.LIMIT and verdict.persistence < 0.95}
 
 
 def planted_faults() -> Rows:

@@ -11,7 +11,8 @@ from raincast.field.sampling.hmc.chain import Chain
 from raincast.field.structure import Nodes, Panel, Problem, Structure
 from raincast.records import Array
 
-WARMUP, THINNING = 80, 3
+WARMUP = 80
+THINNING = 3
 
 
 class Fields(NamedTuple):
@@ -20,12 +21,13 @@ class Fields(NamedTuple):
 
 
 def sample_fields(
-    structure: Structure, layout: Nodes, panel: Panel, p: Parameters, count: int, seed: int, stream: int = 0
+    structure: Structure, nodes: Nodes, panel: Panel, p: Parameters, count: int, seed: int, stream: int = 0
 ) -> Fields:
-    problem = Problem(structure, layout, panel, Priors.fixed_at(p))
-    chain, draws = Chain(problem, {}, Chunk(seed, stream, 0, WARMUP + THINNING * count, WARMUP)), []
+    problem = Problem(structure, nodes, panel, Priors.fixed_at(p))
+    chain = Chain(problem, {}, Chunk(seed, stream, 0, WARMUP + THINNING * count, WARMUP))
+    draws = []
     for iteration in range(chain.chunk.last):
         chain.advance(iteration)
         if iteration >= WARMUP and (iteration - WARMUP + 1) % THINNING == 0:
-            draws.append(chain.walker.field())
+            draws.append(chain.target.field(chain.point))
     return Fields(np.array([xi for xi, _ in draws]), np.exp([log_r[1:] for _, log_r in draws]))

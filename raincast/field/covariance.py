@@ -23,14 +23,14 @@ def matern(distance: Array, rho0: float, smoothness: float) -> tuple[Array, Arra
     return (1 + h + h * h / 3) * decay, h * h * (1 + h) / 3 * decay
 
 
-def correlation(structure: Structure, layout: Nodes, rho0: float) -> tuple[Array, Array]:
+def correlation(structure: Structure, nodes: Nodes, rho0: float) -> tuple[Array, Array]:
     """V (node, node), and its derivative with respect to log rho0."""
-    value, slope = matern(layout.distances, rho0, structure.smoothness)
+    value, slope = matern(nodes.distances, rho0, structure.smoothness)
     if structure.smoothness > 0.5:
-        value.flat[:: len(layout) + 1] += ROUGHNESS
+        value.flat[:: len(nodes) + 1] += ROUGHNESS
     return value, slope
 
 
-def innovation_covariance(structure: Structure, layout: Nodes, p: Parameters) -> Array:
+def innovation_covariance(structure: Structure, nodes: Nodes, p: Parameters) -> Array:
     """sigma2 V (node, node)."""
-    return p.sigma2 * correlation(structure, layout, p.rho0)[0]
+    return p.sigma2 * correlation(structure, nodes, p.rho0)[0]

@@ -1,6 +1,7 @@
 """Every parameter of every preset. A term that a model lacks rests at its neutral default."""
 
 from collections.abc import Mapping
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from raincast.records import Array
 
 
 class Parameters(NamedTuple):
-    """One value of each parameter. `vector` lays them out in this order, with `beta` spread at the end."""
+    """One value of each parameter. Give them by name: the order of the fields is free to change."""
 
     lam: float = 1.0  # rain = W ** lam
     tau2: float = 1.0  # variance of the nugget
@@ -31,19 +32,32 @@ class Parameters(NamedTuple):
     beta: Array = np.zeros(1)  # the intercept, then the covariates' effects
 
     def vector(self) -> Array:
-        return np.concatenate([self[:BETA], self.beta])
+        return np.concatenate([_scalars_of(self), self.beta])
 
     @classmethod
     def from_vector(cls, vector: Array) -> Self:
-        return cls._make([*vector[:BETA].tolist(), vector[BETA:]])
+        return cls(**dict(zip(_SCALAR_FIELDS, vector[:BETA].tolist(), strict=True)), beta=vector[BETA:])
 
 
-LAM, TAU2, SIGMA2, RHO0, PHI, GAIN, MEMORY, RHO1, C, ALPHA, STRETCH, SHEAR, U, TURN, DRIFT_X, DRIFT_Y, DF, BETA = range(
-    len(Parameters._fields)
-)
+_SCALAR_FIELDS = tuple(field for field in Parameters._fields if field != "beta")
+_scalars_of = attrgetter(*_SCALAR_FIELDS)
 
-SCALARS = ("lambda", *Parameters._fields[1:BETA])
+SCALARS = tuple("lambda" if field == "lam" else field for field in _SCALAR_FIELDS)
 """The names that users see."""
+
+
+def _entries(*wanted: str) -> tuple[int, ...]:
+    return tuple(map(SCALARS.index, wanted))
+
+
+# Positions in a vector, for the samplers and compiled code.
+LAM, TAU2, SIGMA2, RHO0, DF = _entries("lambda", "tau2", "sigma2", "rho0", "df")
+PHI, GAIN, MEMORY = _entries("phi", "gain", "memory")
+RHO1, C, ALPHA, STRETCH, SHEAR = _entries("rho1", "c", "alpha", "stretch", "shear")
+U, TURN, DRIFT_X, DRIFT_Y = _entries("u", "turn", "drift_x", "drift_y")
+BETA = len(SCALARS)  # the first of the coefficients
+KERNEL = (RHO1, C, ALPHA, STRETCH, SHEAR, U, TURN, DRIFT_X, DRIFT_Y)  # what `kernel.kernel_map` reads
+PROPAGATOR = (PHI, GAIN, MEMORY, *KERNEL)
 
 SUPPORT = dict.fromkeys(("lambda", "tau2", "sigma2", "rho0", "rho1", "c", "df"), (0.0, np.inf))
 SUPPORT |= dict.fromkeys(("gain", "memory"), (0.0, 1.0))

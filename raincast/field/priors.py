@@ -13,9 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raincast.field.parameters import Parameters, names
+from raincast.field.parameters import TAU2, Parameters, names
 from raincast.records import Array
 from raincast.runtime.compiling import jit
+
+SMALL_TAU = 0.03
 
 
 class Prior(NamedTuple):
@@ -70,6 +72,14 @@ def log_flat(low: float, high: float) -> Prior:
     return Prior(low, high, power=-1.0)
 
 
+class Constrained(NamedTuple):
+    p: Parameters  # alpha may lie anywhere: see `Priors.folded`
+    vector: Array
+    log_prior: float  # of the position, so with the Jacobian
+    slope: Array  # (free,) d value / d position
+    log_prior_by_theta: Array
+
+
 @dataclass(frozen=True)
 class Priors:
     """A prior or a fixed value for each parameter of a model, under the names of `parameters.names`."""
@@ -111,54 +121,75 @@ class Priors:
         """Nothing is left to sample."""
         return cls(dict(zip(names(len(p.beta)), p.vector().tolist(), strict=True)), len(p.beta))
 
+    def constrain(self, theta: Array) -> Constrained:
+        """The parameters at the unconstrained position `theta` (free,). Raises FloatingPointError if it is absurd."""
+        vector = self.resting.copy()
+        log_prior, slope, by_theta = _constrain(theta, self.free, self.table, vector)
+        if not math.isfinite(log_prior):
+            raise FloatingPointError("a parameter is out of range")
+        return Constrained(Parameters.from_vector(vector), vector, log_prior, slope, by_theta)
+
     def unconstrain(self, vector: Array) -> Array:
         """The inverse of `constrain`. A value outside its support moves just inside."""
-        return np.array([_position(vector[i], *row[:2]) for i, row in zip(self.free, self.table, strict=True)], float)
+        rows = zip(self.free, self.table, strict=True)
+        return np.array([_position(vector[k], row[0], row[1], k == TAU2) for k, row in rows], float)
 
 
-def _position(value: float, low: float, high: float) -> float:
+def _position(value: float, low: float, high: float, nugget: bool) -> float:
     if low == -math.inf:
         return value
     if high == math.inf:
-        return math.log(value - low) if value > low else math.log(0.01 * max(abs(low), 1))
+        excess = value - low if value > low else 0.01 * max(abs(low), 1)
+        root = math.sqrt(excess) / SMALL_TAU
+        return root + math.log(-math.expm1(-root)) if nugget else math.log(excess)
     share = math.log(max(value, low) / low) / math.log(high / low) if low > 0 else (value - low) / (high - low)
     share = share if 0 < share < 1 else min(max(share, 0.05), 0.95)
     return math.log(share / (1 - share))
 
 
 @jit(error_model="numpy")
-def constrain(position: Array, free: Array, table: Array, vector: Array, slope: Array, pull: Array) -> float:
-    """Map `position` (free,) into `vector`, and return its log prior density, the Jacobian included.
+def _value(x: float, low: float, high: float, nugget: bool) -> tuple[float, float, float]:
+    """The value at the position x, its slope, and the derivative of the slope's logarithm.
 
-    `slope` receives d value / d position, and `pull` the gradient of the result.
-    A positive parameter moves on a log scale, and a bounded one on a logistic scale. Absurd values give -inf.
+    A positive parameter moves on a log scale, and a bounded one on a logistic scale. The nugget moves on the scale of
+    tau unless that is small, because the data bear about as strongly on tau wherever it lies.
     """
+    if low == -math.inf:
+        return x, 1.0, 0.0
+    share = 1 / (1 + math.exp(-x))
+    if high == math.inf and nugget:
+        tau = SMALL_TAU * np.logaddexp(0.0, x)
+        return low + tau * tau, 2 * tau * SMALL_TAU * share, SMALL_TAU * share / tau + 1 - share
+    if high == math.inf:
+        return low + math.exp(x), math.exp(x), 1.0
+    width = math.log(high / low) if low > 0 else high - low
+    slope = width * share / (1 + math.exp(x))
+    if low > 0:
+        value = low * math.exp(width * share)
+        return value, slope * value, 1 - 2 * share + slope
+    return low + width * share, slope, 1 - 2 * share
+
+
+@jit(error_model="numpy")
+def _constrain(theta: Array, free: Array, table: Array, vector: Array) -> tuple[float, Array, Array]:
+    """Fill the free entries of `vector`, and return the rest of `Constrained`. Absurd values give -inf."""
     total = 0.0
+    slopes = np.empty(len(free))
+    by_theta = np.empty(len(free))
     for k in range(len(free)):
-        low, high, x = table[k, 0], table[k, 1], position[k]
-        if low == -math.inf:
-            value, speed, bend = x, 1.0, 0.0
-        elif high == math.inf:
-            speed, bend = math.exp(x), 1.0
-            value = low + speed
-        else:
-            share = 1 / (1 + math.exp(-x))
-            width = math.log(high / low) if low > 0 else high - low
-            speed, bend = width * share / (1 + math.exp(x)), 1 - 2 * share
-            value = low + width * share
-            if low > 0:
-                value = low * math.exp(width * share)
-                speed, bend = speed * value, bend + speed
-        power, complement, rate, centre, precision = table[k, 2], table[k, 3], table[k, 4], table[k, 5], table[k, 6]
-        total += math.log(speed) - rate * value - precision * (value - centre) ** 2 / 2
-        force = -rate - precision * (value - centre)
+        low, high, power, complement, rate, centre, precision = table[k]
+        value, slope, bend = _value(theta[k], low, high, free[k] == TAU2)
+        total += math.log(slope) - rate * value - precision * (value - centre) ** 2 / 2
+        by_value = -rate - precision * (value - centre)
         if power != 0:
             total += power * math.log(value)
-            force += power / value
+            by_value += power / value
         if complement != 0:
             total += complement * math.log1p(-value)
-            force -= complement / (1 - value)
-        vector[free[k]], slope[k], pull[k] = value, speed, force * speed + bend
-        if not (abs(value) < 1e12 and speed > 1e-30):
-            return -math.inf
-    return total
+            by_value -= complement / (1 - value)
+        vector[free[k]] = value
+        slopes[k] = slope
+        by_theta[k] = by_value * slope + bend
+        if not (abs(value) < 1e12 and slope > 1e-30):
+            total = -math.inf
+    return total, slopes, by_theta

@@ -38,14 +38,14 @@ def draw_scales(structure: Structure, p: Parameters, shape: tuple[int, ...], rng
 
 
 def simulate(
-    structure: Structure, layout: Nodes, p: Parameters, design: Array, wind: Array, rng: np.random.Generator
+    structure: Structure, nodes: Nodes, p: Parameters, design: Array, wind: Array, rng: np.random.Generator
 ) -> Simulation:
     """One run under `design` (time, node, term) and `wind` (time, 2)."""
-    root = np.linalg.cholesky(innovation_covariance(structure, layout, p))
-    xi = rng.standard_normal((len(wind) + 1, len(layout))) @ root.T
+    root = np.linalg.cholesky(innovation_covariance(structure, nodes, p))
+    xi = rng.standard_normal((len(wind) + 1, len(nodes))) @ root.T
     for t in range(len(wind)):
         if t == 0 or (wind[t] != wind[t - 1]).any():
-            move = propagator(structure, layout, p, wind[t])
+            move = propagator(structure, nodes, p, wind[t])
         xi[t + 1] += move @ xi[t]
     scales = draw_scales(structure, p, (len(wind),), rng)
     nugget = np.sqrt(p.tau2) * rng.standard_normal(xi[1:].shape)

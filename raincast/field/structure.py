@@ -93,10 +93,10 @@ class Problem:
     """All that a sampler needs."""
 
     structure: Structure
-    layout: Nodes
+    nodes: Nodes
     panel: Panel
     priors: Priors
 
     @property
-    def nodes(self) -> Nodes:
-        return self.layout
+    def layout(self) -> Nodes:
+        return self.nodes

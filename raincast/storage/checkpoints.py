@@ -11,7 +11,8 @@ from raincast.storage.archives import load_arrays, save_arrays
 
 
 def save_checkpoint(checkpoint: Checkpoint, fingerprint: str, path: Path) -> None:
-    arrays = {"positions": np.array([[run.iteration, run.target, len(run.states)] for run in checkpoint.runs])}
+    positions = [[run.warmup, run.iteration, run.target, len(run.states)] for run in checkpoint.runs]
+    arrays = {"positions": np.array(positions)}
     for index, run in enumerate(checkpoint.runs):
         arrays[f"{index}/draws"] = run.draws
         groups = {"stats": run.stats} | {f"chain {chain}": state for chain, state in enumerate(run.states)}
@@ -26,9 +27,10 @@ def load_checkpoint(fingerprint: str, path: Path) -> Checkpoint | None:
     if arrays is None or "positions" not in arrays:
         return None
     runs = []
-    for index, (iteration, target, chains) in enumerate(arrays["positions"].tolist()):
+    for index, (warmup, iteration, target, chains) in enumerate(arrays["positions"].tolist()):
         states = tuple(_group(arrays, f"{index}/chain {chain}/") for chain in range(chains))
-        runs.append(Run(iteration, target, states, arrays[f"{index}/draws"], _group(arrays, f"{index}/stats/")))
+        stats = _group(arrays, f"{index}/stats/")
+        runs.append(Run(warmup, iteration, target, states, arrays[f"{index}/draws"], stats))
     return Checkpoint(tuple(runs))
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from raincast.field.fast.arithmetic import exp, hazard
-from raincast.field.priors import Prior, Priors, beta, constrain, gamma, log_flat, normal
+from raincast.field.priors import Prior, Priors, beta, gamma, log_flat, normal
 
 FAMILIES = [
     (gamma(100, 10), stats.gamma(1000, scale=0.1)),
@@ -15,15 +15,20 @@ FAMILIES = [
 ]
 
 
-@pytest.mark.parametrize(("prior", "twin"), FAMILIES)
-def test_a_prior_has_scipys_shape_in_both_coordinates(prior, twin):
-    priors, values, gaps = Priors({"u": prior}, 1), twin.ppf([0.05, 0.4, 0.9]), []
+@pytest.mark.parametrize(
+    ("name", "prior", "twin"),
+    [*(("u", *family) for family in FAMILIES), ("tau2", gamma(0.002, 2e-6), stats.gamma(2, scale=0.001))],
+)
+def test_a_prior_has_scipys_shape_in_both_coordinates(name, prior, twin):
+    priors, values, gaps = Priors({name: prior}, 1), twin.ppf([0.05, 0.4, 0.9]), []
     assert np.ptp(prior.log_density(values) - twin.logpdf(values)) < 1e-9
     for value in values:
-        vector, (slope, pull) = np.full_like(priors.resting, value), np.empty((2, 1))
-        density = constrain(priors.unconstrain(vector), priors.free, priors.table, vector, slope, pull)
-        assert vector[priors.free[0]] == pytest.approx(value)
-        gaps.append(density - twin.logpdf(value) - np.log(slope[0]))
+        theta = priors.unconstrain(np.full_like(priors.resting, value))
+        below, here, above = (priors.constrain(theta + h) for h in (-1e-5, 0, 1e-5))
+        assert here.vector[priors.free] == pytest.approx(value)
+        assert here.slope == pytest.approx((above.vector - below.vector)[priors.free] / 2e-5)
+        assert here.log_prior_by_theta == pytest.approx((above.log_prior - below.log_prior) / 2e-5, abs=1e-5)
+        gaps.append(here.log_prior - twin.logpdf(value) - np.log(here.slope[0]))
     assert np.ptp(gaps) < 1e-9
 
 

@@ -49,7 +49,7 @@ Transition = Callable[[Problem, Point, np.random.Generator], Point]
 
 class Verdict(NamedTuple):
     scores: dict[str, float]  # a z-score for each statistic
-    memory: float  # the largest correlation of a parameter between start and end: 1 if it never moves
+    persistence: float  # the largest correlation of a parameter between start and end: 1 if it never moves
 
     @property
     def worst(self) -> tuple[str, float]:
@@ -73,7 +73,7 @@ def examine(
     rng, missing, starts, ends = np.random.default_rng(seed), np.isnan(problem.panel.rain), [], []
     for _ in range(chains):
         p = draw_parameters(problem.priors, rng)
-        run = simulate(problem.structure, problem.layout, p, problem.panel.design, problem.panel.wind, rng)
+        run = simulate(problem.structure, problem.nodes, p, problem.panel.design, problem.panel.wind, rng)
         point = Point(p, run.xi, run.scales)
         for turn in range(rounds):
             rain = np.where(missing, np.nan, _draw_rain(problem, point, rng) if turn else run.rain)
@@ -113,8 +113,8 @@ def _statistics(problem: Problem, point: Point) -> dict[str, float]:
     """The free parameters, and then what ties them to the field and the rain."""
     (p, xi, scales), panel, structure = point, problem.panel, problem.structure
     found = {names(2)[k]: p.vector()[k] for k in problem.priors.free}
-    moved = np.array([propagator(structure, problem.layout, p, w) @ x for w, x in zip(panel.wind, xi, strict=False)])
-    whitening = np.linalg.inv(np.linalg.cholesky(innovation_covariance(structure, problem.layout, p))).T
+    moved = np.array([propagator(structure, problem.nodes, p, w) @ x for w, x in zip(panel.wind, xi, strict=False)])
+    whitening = np.linalg.inv(np.linalg.cholesky(innovation_covariance(structure, problem.nodes, p))).T
     shocks = np.vstack([xi[0], xi[1:] - moved]) @ whitening
     level = np.maximum(panel.rain, structure.threshold) ** (1 / p.lam) - panel.design @ p.beta
     nugget = (level / scales[:, None] - xi[1:]) / math.sqrt(p.tau2)

@@ -22,7 +22,8 @@ def exp(x: Any) -> Any:
         lower = f(1.000000075) + q * (f(0.693147188) + q * (f(0.240221075) + q * upper))
         return lower * np.int32((np.int32(n) + np.int32(127)) << np.int32(23)).view(np.float32)
     bounded = min(max(x, -700.0), 700.0)
-    whole, series = np.floor(bounded * 1.4426950408889634 + 0.5), 1.0
+    whole = np.floor(bounded * 1.4426950408889634 + 0.5)
+    series = 1.0
     r = bounded - whole * 0.6931471805599453
     for order in range(12, 0, -1):
         series = 1 + series * r * (1 / order)

@@ -9,6 +9,7 @@ are then sorted into groups with similar drift, each with its own centre.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,17 @@ from raincast.records import Array
 
 LARGEST_EXPONENT = {4: 36.0, 8: 200.0}  # by the bytes in a number
 
+Backward = Callable[[Array], tuple[Array, Array, Array]]
+"""From the gradient for y to those for xi, p and m."""
+
 
 @vectorised
 def _fill_kernel(p: Array, areas: Array, centre: Array, scaled: bool, out: Array) -> None:
-    f, squares = out.dtype.type, np.empty(len(out))
+    f = out.dtype.type
+    squares = np.empty(len(out))
     for i in range(len(out)):
-        x, y, total = p[0, i] - centre[0], p[1, i] - centre[1], 0.0
+        x, y = p[0, i] - centre[0], p[1, i] - centre[1]
+        total = 0.0
         for j in range(len(out)):
             squares[j] = (x - p[0, j]) ** 2 + (y - p[1, j]) ** 2
         least = squares.min() if scaled else 0.0
@@ -38,16 +44,17 @@ def _fill_kernel(p: Array, areas: Array, centre: Array, scaled: bool, out: Array
 
 
 @vectorised
-def _kernel_gradient(p: Array, centre: Array, kernel: Array, force: Array, normalise: bool, by_p: Array) -> Any:
-    """Add to `by_p`, and return the gradient for `centre`, given `force`, the gradient for the kernel."""
-    by_x, by_y = 0.0, 0.0
+def _kernel_gradient(p: Array, centre: Array, kernel: Array, by_kernel: Array, normalise: bool, by_p: Array) -> Any:
+    """Add to `by_p`, and return the gradient for `centre`."""
+    by_x = by_y = 0.0
     for i in range(len(kernel)):
-        x, y, common, row_x, row_y = p[0, i] - centre[0], p[1, i] - centre[1], 0.0, 0.0, 0.0
+        x, y = p[0, i] - centre[0], p[1, i] - centre[1]
+        common = row_x = row_y = 0.0
         if normalise:
             for j in range(len(kernel)):
-                common += force[i, j] * kernel[i, j]
+                common += by_kernel[i, j] * kernel[i, j]
         for j in range(len(kernel)):
-            weight = 2 * (force[i, j] - common) * kernel[i, j]
+            weight = 2 * (by_kernel[i, j] - common) * kernel[i, j]
             along_x, along_y = weight * (x - p[0, j]), weight * (y - p[1, j])
             by_p[0, j] += along_x
             by_p[1, j] += along_y
@@ -65,12 +72,14 @@ def _tilt(p: Array, m: Array, centre: Array, xi: Array, d: Array, tilt: Array, t
     x, y = centre[0], centre[1]
     for t in range(xi.shape[1]):
         dx, dy = m[0, t] - x, m[1, t] - y
-        d[0, t], d[1, t], d[2, t] = dx, dy, exp(f(-(2 * x + dx) * dx - (2 * y + dy) * dy))
+        d[0, t], d[1, t] = dx, dy
+        d[2, t] = exp(f(-(2 * x + dx) * dx - (2 * y + dy) * dy))
     for i in range(xi.shape[0]):
         px, py = f(-2 * p[0, i]), f(-2 * p[1, i])
         for t in range(xi.shape[1]):
             value = exp(px * d[0, t] + py * d[1, t])
-            tilt[i, t], tilted[i, t] = value, value * xi[i, t]
+            tilt[i, t] = value
+            tilted[i, t] = value * xi[i, t]
 
 
 @vectorised
@@ -96,7 +105,8 @@ def _tilt_gradient(
     f = xi.dtype.type
     sums = np.zeros((3, xi.shape[1]), xi.dtype)
     for i in range(xi.shape[0]):
-        px, py, row_x, row_y = f(p[0, i]), f(p[1, i]), f(0), f(0)
+        px, py = f(p[0, i]), f(p[1, i])
+        row_x = row_y = f(0)
         for t in range(xi.shape[1]):
             by_xi = back[i, t] * tilt[i, t]
             net = outer[i, t] - by_xi * xi[i, t] + inner[i, t] * tilt[i, t]
@@ -113,107 +123,99 @@ def _tilt_gradient(
 
 
 @vectorised
-def _reach(p: Array, m: Array, centre: Array) -> tuple[float, float]:
-    """Put the mean drift in `centre`. Return the largest |d_t| and the largest |p|."""
-    spread, radius = 0.0, 0.0
-    for axis in range(2):
-        total = 0.0
-        for t in range(m.shape[1]):
-            total += m[axis, t]
-        centre[axis] = total / m.shape[1]
+def _reach(p: Array, m: Array) -> tuple[Array, float, float]:
+    """The mean drift, the largest |d_t| around it, and the largest |p|."""
+    centre = np.array([m[0].mean(), m[1].mean()])
+    spread = radius = 0.0
     for t in range(m.shape[1]):
         spread = max(spread, (m[0, t] - centre[0]) ** 2 + (m[1, t] - centre[1]) ** 2)
     for i in range(p.shape[1]):
         radius = max(radius, p[0, i] ** 2 + p[1, i] ** 2)
-    return math.sqrt(spread), math.sqrt(radius)
+    return centre, math.sqrt(spread), math.sqrt(radius)
 
 
 class Steady:
-    """One kernel for all steps. `p` (2, node) and `m` (2, 1) are whitened."""
+    """One kernel for all steps."""
 
     def __init__(self, areas: Array, scaled: bool, dtype: type) -> None:
-        self.areas, self.scaled, self.work = areas, scaled, Scratch(dtype)
+        self.areas = areas
+        self.scaled = scaled
+        self.work = Scratch(dtype)
 
-    def forward(self, xi: Array, p: Array, m: Array) -> Array:
-        self.xi, self.p, self.centre = xi, p, m.ravel()
-        self.kernel = self.work("kernel", (len(xi), len(xi)))
-        _fill_kernel(p, self.areas, self.centre, self.scaled, self.kernel)
-        return np.matmul(self.kernel, xi, out=self.work("y", xi.shape))
+    def forward(self, xi: Array, p: Array, m: Array) -> tuple[Array, Backward]:
+        """y and the backward pass, both valid until the next call. `p` (2, node) and `m` (2, 1) are whitened."""
+        kernel = self.work("kernel", (len(xi), len(xi)))
+        _fill_kernel(p, self.areas, m.ravel(), self.scaled, kernel)
 
-    def backward(self, force: Array, by_p: Array) -> tuple[Array, Array]:
-        """Given the gradient for y, add that for p to `by_p` and return those for xi and m."""
-        by_m = _kernel_gradient(self.p, self.centre, self.kernel, force @ self.xi.T, self.scaled, by_p)
-        return np.matmul(self.kernel.T, force, out=self.work("back", force.shape)), np.array(by_m)[:, None]
+        def backward(by_y: Array) -> tuple[Array, Array, Array]:
+            by_p = np.zeros(p.shape)
+            by_m = _kernel_gradient(p, m.ravel(), kernel, by_y @ xi.T, self.scaled, by_p)
+            return np.matmul(kernel.T, by_y, out=self.work("by xi", xi.shape)), by_p, np.array(by_m)[:, None]
 
-
-class _Group:
-    """Steps whose drifts `m` (2, column) lie close enough to `centre`."""
-
-    def __init__(self, areas: Array, scaled: bool, dtype: type) -> None:
-        self.areas, self.scaled, self.work = areas, scaled, Scratch(dtype)
-
-    def forward(self, xi: Array, p: Array, m: Array, centre: Array) -> Array:
-        work, shape = self.work, xi.shape
-        kernel, d = work("kernel", (len(xi), len(xi))), work("d", (3, shape[1]))
-        tilt, tilted, mass, factor = work("f", shape), work("fxi", shape), work("Kf", shape), work("k/f", shape)
-        _fill_kernel(p, self.areas, centre, self.scaled, kernel)
-        _tilt(p, m, centre, xi, d, tilt, tilted)
-        y = np.matmul(kernel, tilted, out=work("y", shape))
-        if self.scaled:
-            np.matmul(kernel, tilt, out=mass)
-        _untilt(d, tilt, mass, self.scaled, factor, y)
-        self.saved = xi, p, m, centre, kernel, d, tilt, tilted, factor, y
-        return y
-
-    def backward(self, force: Array, by_p: Array) -> tuple[Array, Array]:
-        xi, p, m, centre, kernel, d, tilt, tilted, factor, y = self.saved
-        work, shape = self.work, xi.shape
-        outer, inner, by_m = work("outer", shape), work("inner", shape), np.empty_like(m)
-        by_sum = np.multiply(force, factor, out=work("by_sum", shape))
-        back, by_kernel = np.matmul(kernel.T, by_sum, out=work("back", shape)), by_sum @ tilted.T
-        if self.scaled:  # k / f cancels, so `outer` stays 0
-            against_mass = np.multiply(by_sum, y, out=by_sum)
-            np.matmul(kernel.T, against_mass, out=inner)
-            by_kernel -= against_mass @ tilt.T
-        else:
-            np.multiply(force, y, out=outer)
-        _tilt_gradient(p, m, d, tilt, xi, outer, inner, back, by_p, by_m)
-        _kernel_gradient(p, centre, kernel, by_kernel, False, by_p)
-        return back, by_m
+        return np.matmul(kernel, xi, out=self.work("y", xi.shape)), backward
 
 
 class Moving:
-    """A kernel that shifts from step to step. As `Steady`, with `m` (2, column)."""
+    """A kernel that shifts from step to step."""
 
     def __init__(self, areas: Array, scaled: bool, dtype: type) -> None:
-        self.settings, self.limit = (areas, scaled, dtype), LARGEST_EXPONENT[np.dtype(dtype).itemsize]
-        self.whole, self.centre = _Group(*self.settings), np.zeros(2)
-        self.groups: list[Array] = []
+        self.areas = areas
+        self.scaled = scaled
+        self.work = Scratch(dtype)
 
-    def forward(self, xi: Array, p: Array, m: Array) -> Array:
-        spread, radius = _reach(p, m, self.centre)
-        self.groups = []
+    def forward(self, xi: Array, p: Array, m: Array) -> tuple[Array, Backward]:
+        """As `Steady.forward`, with `m` (2, column)."""
+        centre, spread, radius = _reach(p, m)
         # 2 |p| |d| bounds log f, and a bound on |d| keeps the entries that K rounds to zero negligible in K_t.
-        allowed = min(self.limit / max(2 * radius, 1e-9), 4.5 if xi.itemsize == 4 else 15)
+        allowed = min(LARGEST_EXPONENT[xi.itemsize] / max(2 * radius, 1e-9), 4.5 if xi.itemsize == 4 else 15)
         if spread <= allowed:
-            return self.whole.forward(xi, p, m, self.centre)
-        squares = np.round((m - self.centre[:, None]) / (allowed * math.sqrt(2)))
+            return self._around(centre, xi, p, m)
+        side = allowed * math.sqrt(2)
+        squares = np.round((m - centre[:, None]) / side)
         _, group = np.unique(squares[0] + 1j * squares[1], return_inverse=True)
-        self.groups = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
-        self.inputs, y = (xi, p, m, self.centre[:, None] + squares * (allowed * math.sqrt(2))), np.empty_like(xi)
-        for columns in self.groups:
-            y[:, columns] = self._part(columns)[1]
-        return y
+        groups = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
 
-    def backward(self, force: Array, by_p: Array) -> tuple[Array, Array]:
-        if not self.groups:
-            return self.whole.backward(force, by_p)
-        back, by_m = np.empty_like(force), np.empty((2, force.shape[1]))
-        for columns in self.groups:  # each kernel is built again, since all of them might not fit in memory
-            back[:, columns], by_m[:, columns] = self._part(columns)[0].backward(force.take(columns, 1), by_p)
-        return back, by_m
+        def part(columns: Array) -> tuple[Array, Backward]:
+            return self._around(centre + side * squares[:, columns[0]], xi.take(columns, 1), p, m.take(columns, 1))
 
-    def _part(self, columns: Array) -> tuple[_Group, Array]:
-        xi, p, m, centres = self.inputs
-        group = _Group(*self.settings)
-        return group, group.forward(xi.take(columns, 1), p, m.take(columns, 1), centres[:, columns[0]].copy())
+        def backward(by_y: Array) -> tuple[Array, Array, Array]:
+            by_xi, by_p, by_m = map(np.zeros_like, (xi, p, m))
+            for columns in groups:  # each kernel is built again, since all of them might not fit in memory
+                by_xi[:, columns], group_by_p, by_m[:, columns] = part(columns)[1](by_y.take(columns, 1))
+                by_p += group_by_p
+            return by_xi, by_p, by_m
+
+        y = np.empty_like(xi)
+        for columns in groups:
+            y[:, columns] = part(columns)[0]
+        return y, backward
+
+    def _around(self, centre: Array, xi: Array, p: Array, m: Array) -> tuple[Array, Backward]:
+        """`forward` for steps whose drifts lie close enough to `centre`."""
+        kernel = self.work("kernel", (len(xi), len(xi)))
+        d = self.work("d", (3, xi.shape[1]))
+        tilt, tilted, mass, factor, y, outer, inner, by_sum, by_xi = self.work("tables", (9, *xi.shape))
+        _fill_kernel(p, self.areas, centre, self.scaled, kernel)
+        _tilt(p, m, centre, xi, d, tilt, tilted)
+        np.matmul(kernel, tilted, out=y)
+        if self.scaled:
+            np.matmul(kernel, tilt, out=mass)
+        _untilt(d, tilt, mass, self.scaled, factor, y)
+
+        def backward(by_y: Array) -> tuple[Array, Array, Array]:
+            np.multiply(by_y, factor, out=by_sum)
+            np.matmul(kernel.T, by_sum, out=by_xi)
+            by_kernel = by_sum @ tilted.T
+            if self.scaled:  # k / f cancels, so `outer` stays 0
+                against_mass = np.multiply(by_sum, y, out=by_sum)
+                np.matmul(kernel.T, against_mass, out=inner)
+                by_kernel -= against_mass @ tilt.T
+            else:
+                np.multiply(by_y, y, out=outer)
+            by_p = np.zeros(p.shape)
+            by_m = np.empty_like(m)
+            _tilt_gradient(p, m, d, tilt, xi, outer, inner, by_xi, by_p, by_m)
+            _kernel_gradient(p, centre, kernel, by_kernel, False, by_p)
+            return by_xi, by_p, by_m
+
+        return y, backward

@@ -1,14 +1,20 @@
-"""The log density of the latent field, -(e' Q e + columns log det sigma2 V) / 2 over its innovations e."""
+"""The log prior of the latent field, and its gradient.
+
+    log p(xi) = -(sum of e_t' Q e_t + columns log det sigma2 V) / 2,    Q the inverse of sigma2 V
+    e_t       = xi_t - own xi_(t-1) - weight y_(t-1),                   y_(t-1) = K_t xi_(t-1)
+
+This is `kernel.propagator` applied to all steps without being built. The tests hold the two together.
+"""
 
 import math
 
 import numpy as np
 
 from raincast.field.fast.arithmetic import Scratch, vectorised
-from raincast.field.fast.convolution import Moving, Steady
+from raincast.field.fast.convolution import Backward, Moving, Steady
 from raincast.field.fast.precision import Precision
-from raincast.field.kernel import kernel_map, weights
-from raincast.field.parameters import DRIFT_Y, GAIN, MEMORY, PHI, RHO0, RHO1, SIGMA2, TURN, Parameters, U
+from raincast.field.kernel import kernel_map, varies_with_wind, weights
+from raincast.field.parameters import GAIN, KERNEL, MEMORY, PHI, RHO0, SIGMA2, Parameters
 from raincast.field.structure import Problem
 from raincast.records import Array
 from raincast.runtime.compiling import jit
@@ -16,102 +22,103 @@ from raincast.runtime.compiling import jit
 
 @vectorised
 def _innovations(xi: Array, y: Array, own: float, weight: float, out: Array) -> None:
-    a, b = xi.dtype.type(own), xi.dtype.type(weight)
+    f = xi.dtype.type
     for i in range(xi.shape[0]):
         out[i, 0] = xi[i, 0]
         for t in range(xi.shape[1] - 1):
-            out[i, t + 1] = xi[i, t + 1] - a * xi[i, t] - b * y[i, t]
+            out[i, t + 1] = xi[i, t + 1] - f(own) * xi[i, t] - f(weight) * y[i, t]
 
 
 @vectorised
-def _advance(pressed: Array, e: Array, xi: Array, y: Array, ahead: Array) -> tuple[float, float, float]:
-    """Shift Q e back one column into `ahead`. Return e' Q e and the gradients for `own` and `weight`."""
-    squares, by_own, by_weight = 0.0, 0.0, 0.0
+def _shift(qe: Array, e: Array, xi: Array, y: Array, next_qe: Array) -> tuple[float, float, float]:
+    """Shift Q e back one column into `next_qe`. Return e' Q e and the gradients for `own` and `weight`."""
+    squares = by_own = by_weight = 0.0
     for i in range(xi.shape[0]):
-        a, b, c = pressed[i, 0] * e[i, 0], xi.dtype.type(0), xi.dtype.type(0)
+        row_squares = qe[i, 0] * e[i, 0]
+        row_own = row_weight = xi.dtype.type(0)
         for t in range(xi.shape[1] - 1):
-            ahead[i, t] = value = pressed[i, t + 1]
-            a, b, c = a + value * e[i, t + 1], b + value * xi[i, t], c + value * y[i, t]
-        squares, by_own, by_weight = squares + a, by_own + b, by_weight + c
+            next_qe[i, t] = value = qe[i, t + 1]
+            row_squares += value * e[i, t + 1]
+            row_own += value * xi[i, t]
+            row_weight += value * y[i, t]
+        squares += row_squares
+        by_own += row_own
+        by_weight += row_weight
     return squares, by_own, by_weight
 
 
 @vectorised
-def _gather(ahead: Array, back: Array, own: float, weight: float, pressed: Array) -> None:
-    """Turn `pressed` from Q e into the gradient for xi."""
-    a, b = ahead.dtype.type(own), ahead.dtype.type(weight)
-    for i in range(ahead.shape[0]):
-        for t in range(ahead.shape[1]):
-            pressed[i, t] = a * ahead[i, t] + b * back[i, t] - pressed[i, t]
+def _gather(next_qe: Array, through_kernel: Array, own: float, weight: float, qe: Array) -> None:
+    """Turn `qe` into the gradient for xi."""
+    f = qe.dtype.type
+    for i in range(qe.shape[0]):
+        for t in range(qe.shape[1]):
+            qe[i, t] = f(own) * next_qe[i, t] + f(weight) * through_kernel[i, t] - qe[i, t]
 
 
 @jit(error_model="numpy")
-def _kernel_chain(vector: Array, by_matrix: Array, by_drift: Array, weight: float, gradient: Array) -> None:
+def _kernel_chain(vector: Array, by_matrix: Array, by_drift: Array, weight: float, by_vector: Array) -> None:
     """From `kernel_map`'s result to its parameters. The map is so small and smooth that differences are exact."""
-    above, below = np.empty((2, 5)), np.empty((2, 5))
-    for k in range(RHO1, DRIFT_Y + 1):
-        value, h = vector[k], 1e-5 * (abs(vector[k]) + 0.01)
-        vector[k] = value + h
-        kernel_map(vector, above)
-        vector[k] = value - h
-        kernel_map(vector, below)
-        vector[k] = value
-        for row in range(2):
-            for column in range(5):
-                force = by_matrix[row, column] if column < 2 else by_drift[row, column - 2]
-                gradient[k] += weight * force * (above[row, column] - below[row, column]) / (2 * h)
+    by_map = weight * np.hstack((by_matrix, by_drift))
+    for k in KERNEL:
+        step = np.zeros(len(vector))
+        step[k] = 1e-5 * (abs(vector[k]) + 0.01)
+        by_vector[k] = (by_map * (kernel_map(vector + step) - kernel_map(vector - step))).sum() / (2 * step[k])
 
 
 class Field:
     """`log_density` takes xi (node, column) in float64, and `gradient` in float32."""
 
     def __init__(self, problem: Problem, dtype: type) -> None:
-        structure, layout, wind = problem.structure, problem.layout, problem.panel.wind
-        self.structure, self.precision, self.work = structure, Precision(structure, layout), Scratch(dtype)
-        self.places, self.map = np.ascontiguousarray((layout.xy - layout.xy.mean(axis=0)).T), np.empty((2, 5))
+        nodes = problem.nodes
+        self.structure = problem.structure
+        self.precision = Precision(self.structure, nodes)
+        self.places = np.ascontiguousarray((nodes.xy - nodes.xy.mean(axis=0)).T)
+        self.work = Scratch(dtype)
         self.convolution: Steady | Moving | None = None
-        if structure.dynamics == "convolution":
-            blown = any(k in problem.priors.free or problem.priors.resting[k] for k in (U, TURN))
-            moving = blown and (wind != wind[0]).any()
+        if self.structure.dynamics == "convolution":
+            moving = varies_with_wind(problem)
             # Column t is moved by the wind of the step after it. The last column moves nothing.
-            wind = np.vstack([wind, wind[-1:]]) if moving else wind[:1]
+            wind = np.vstack([problem.panel.wind, problem.panel.wind[-1:]]) if moving else problem.panel.wind[:1]
             self.wind = np.vstack([np.ones(len(wind)), wind.T])
-            self.convolution = (Moving if moving else Steady)(layout.areas, structure.scaled, dtype)
+            self.convolution = (Moving if moving else Steady)(nodes.areas, self.structure.scaled, dtype)
 
-    def _forward(self, xi: Array, vector: Array, p: Parameters) -> tuple[Array, Array]:
-        """y and e."""
+    def _forward(self, xi: Array, vector: Array, p: Parameters) -> tuple[Array, Array, Backward | None]:
+        """e, y, and the convolution's backward pass."""
         y = xi
+        backward = None
         if self.convolution:
-            kernel_map(vector, self.map)
-            y = self.convolution.forward(xi, self.map[:, :2] @ self.places, self.map[:, 2:] @ self.wind)
+            mapped = kernel_map(vector)
+            y, backward = self.convolution.forward(xi, mapped[:, :2] @ self.places, mapped[:, 2:] @ self.wind)
         e = self.work("e", xi.shape)
         _innovations(xi, y, *weights(self.structure, p), e)
-        return y, e
+        return e, y, backward
 
     def log_density(self, xi: Array, vector: Array, p: Parameters) -> float:
-        e, (inverse, log_det) = self._forward(xi, vector, p)[1], self.precision.exact(p.rho0)
+        e, _, _ = self._forward(xi, vector, p)
+        inverse, log_det = self.precision.exact(p.rho0)
         squares = float(np.vdot(inverse, e @ e.T)) / p.sigma2
         return -(squares + xi.shape[1] * log_det + xi.size * math.log(p.sigma2)) / 2
 
-    def gradient(self, xi: Array, vector: Array, p: Parameters, gradient: Array) -> Array:
-        """Return the gradient for xi, and add that for the parameters to `gradient`, laid out like `vector`."""
-        y, e = self._forward(xi, vector, p)
-        precision, slope, log_det_slope = self.precision.steering(p.rho0, p.sigma2)
-        pressed = np.matmul(precision, e, out=self.work("Qe", xi.shape))
-        ahead, (own, weight) = self.work("ahead", xi.shape), weights(self.structure, p)
-        squares, by_own, by_weight = _advance(pressed, e, xi, y, ahead)
-        bent = np.matmul(slope, e, out=self.work("dQe", xi.shape))
-        gradient[RHO0] -= (float(np.vdot(bent, e)) + xi.shape[1] * log_det_slope) / (2 * p.rho0)
-        gradient[SIGMA2] += (squares - xi.size) / (2 * p.sigma2)
-        back = ahead
-        if self.convolution:
-            by_places = np.zeros(self.places.shape)
-            back, by_m = self.convolution.backward(ahead, by_places)
-            _kernel_chain(vector, by_places @ self.places.T, by_m @ self.wind.T, weight, gradient)
-        if self.convolution and self.structure.scaled:
-            gradient[GAIN] += p.memory * by_own + (1 - p.memory) * by_weight
-            gradient[MEMORY] += p.gain * (by_own - by_weight)
+    def gradient(self, xi: Array, vector: Array, p: Parameters) -> tuple[Array, Array]:
+        """For xi, and for `vector`."""
+        e, y, backward = self._forward(xi, vector, p)
+        q, q_slope, log_det_slope = self.precision.interpolated(p.rho0, p.sigma2)
+        own, weight = weights(self.structure, p)
+        qe = q @ e
+        next_qe = through_kernel = self.work("next Qe", xi.shape)
+        squares, by_own, by_weight = _shift(qe, e, xi, y, next_qe)
+        squares_slope = float(np.vdot(np.matmul(q_slope, e, out=self.work("dQe", xi.shape)), e))
+        by_vector = np.zeros(len(vector))
+        by_vector[RHO0] = -(squares_slope + xi.shape[1] * log_det_slope) / (2 * p.rho0)
+        by_vector[SIGMA2] = (squares - xi.size) / (2 * p.sigma2)
+        if backward:
+            through_kernel, by_places, by_m = backward(next_qe)
+            _kernel_chain(vector, by_places @ self.places.T, by_m @ self.wind.T, weight, by_vector)
+        if backward and self.structure.scaled:
+            by_vector[GAIN] = p.memory * by_own + (1 - p.memory) * by_weight
+            by_vector[MEMORY] = p.gain * (by_own - by_weight)
         else:
-            gradient[PHI] += by_weight if self.convolution else by_own
-        _gather(ahead, back, own, weight, pressed)
-        return pressed
+            by_vector[PHI] = by_weight if backward else by_own
+        _gather(next_qe, through_kernel, own, weight, qe)
+        return qe, by_vector

@@ -60,24 +60,24 @@ def sample_all(
 
     `save` receives a checkpoint every few seconds. Given one of those as `saved`, the sampling carries on from it.
     """
-    warmup = importlib.import_module(SAMPLERS[plan.method]).WARMUP if plan.warmup is None else plan.warmup
     runs = list(saved.runs) if saved else [_fresh_run(problem, plan) for problem in problems]
     expected = {index: run.iteration for index, run in enumerate(runs) if not run.states}  # iterations in the end
     detail = "warming up"
     with progress(label, None) as update:
-        for index, chains in _advance(problems, runs, plan, warmup, executor):
+        for index, chains in _advance(problems, runs, plan, executor):
             save(checkpoint := Checkpoint(tuple(runs)))
             run = runs[index]
             if not run.states:
                 expected[index] = run.iteration
             elif chains:
-                expected[index] = warmup + round(np.clip(2 * draws_needed(chains, plan.ess), run.target, plan.limit))
+                draws = 1.5 * draws_needed(chains, plan.ess) if run.iteration else 0  # R-hat takes longer than ESS
+                expected[index] = run.warmup + round(np.clip(draws, run.target, plan.limit))
                 slowest = names(problems[index].priors.terms)[np.nanargmin(chains.ess)]
                 detail = f"ESS {np.nanmin(chains.ess):.0f} ({slowest})"
             if len(runs) > 1:
                 detail = f"{sum(not run.states for run in runs)} of {len(runs)} pieces done"
             # The problems that have not been judged yet are expected to take as long as the others.
-            usual = np.mean([*expected.values()] or warmup + (plan.draws or 2 * plan.first_target))
+            usual = np.mean([*expected.values()] or run.warmup + (plan.draws or 2 * plan.first_target))
             update(checkpoint.iteration, max(len(runs) * float(usual), checkpoint.iteration), detail)
     return [judge(run, problem.priors.free, plan.ess) for run, problem in zip(runs, problems, strict=True)]
 
@@ -96,11 +96,12 @@ def sample(
 
 def _fresh_run(problem: Problem, plan: Plan) -> Run:
     no_draws = np.empty((plan.chains, 0, len(problem.priors.resting)))
-    return Run(0, plan.first_target, ({},) * plan.chains, no_draws, {})
+    warmup = importlib.import_module(SAMPLERS[plan.method]).WARMUP if plan.warmup is None else plan.warmup
+    return Run(warmup, 0, plan.first_target, ({},) * plan.chains, no_draws, {})
 
 
 def _advance(
-    problems: Sequence[Problem], runs: list[Run], plan: Plan, warmup: int, executor: Executor
+    problems: Sequence[Problem], runs: list[Run], plan: Plan, executor: Executor
 ) -> Iterator[tuple[int, Chains | None]]:
     """Update `runs` until all have stopped. After each update, yield its index, and its chains if they were judged.
 
@@ -111,8 +112,8 @@ def _advance(
     arrived: dict[int, list[Sampled]] = defaultdict(list)
 
     def start_chunk(index: int, chain: int, state: State, first: int) -> None:
-        last = _chunk_end(problems[index], first, warmup + runs[index].target)
-        chunk = Chunk(plan.seed, index * plan.chains + chain, first, last, warmup)
+        last = _chunk_end(problems[index], first, runs[index].end)
+        chunk = Chunk(plan.seed, index * plan.chains + chain, first, last, runs[index].warmup)
         result = executor.start(_run_chunk, Task(plan.method, problems[index], state, chunk))
         under_way.append((index, chain, last, result))
 
@@ -125,12 +126,12 @@ def _advance(
     while under_way:
         index, chain, last, result = under_way.popleft()
         arrived[index].append(result())
-        at_target = last == warmup + runs[index].target
+        at_target = last == runs[index].end
         if not at_target:
             start_chunk(index, chain, arrived[index][-1].state, last)
         if len(arrived[index]) < plan.chains:
             continue
-        runs[index] = runs[index].extended(arrived.pop(index), warmup)
+        runs[index] = runs[index].extended(arrived.pop(index))
         chains = None
         if at_target:
             runs[index], chains = decide(runs[index], problems[index].priors.free, plan)
@@ -142,6 +143,6 @@ def _advance(
 
 def _chunk_end(problem: Problem, first: int, end: int) -> int:
     """Cuts the iterations that remain into chunks of equal length."""
-    size = problem.panel.rain.size * (1 + len(problem.layout) / 100)
+    size = problem.panel.rain.size * (1 + len(problem.nodes) / 100)
     count = math.ceil((end - first) / np.clip(CHUNK_SCALE / math.sqrt(size), 8, 200))
     return first + math.ceil((end - first) / count)

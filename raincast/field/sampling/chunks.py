@@ -1,16 +1,22 @@
 """What every sampler offers: `run(problem, state, chunk) -> Sampled`, which advances one chain by some iterations.
 
 A state is a dictionary of plain arrays, empty before the first chunk, so it can travel to a worker or into a
-checkpoint.
+checkpoint. A chunk that starts at iteration 0 with a state begins a new warm-up from there.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from raincast.records import Array
 
 State = dict[str, Array]
+Part = TypeVar("Part", bound=Any)
+
+
+def unpack(kind: type[Part], state: State) -> Part:
+    """The named tuple whose fields were put into `state`."""
+    return kind._make(state[name] for name in kind._fields)
 
 
 class Chunk(NamedTuple):
@@ -24,7 +30,7 @@ class Chunk(NamedTuple):
 
     def generator(self, iteration: int) -> np.random.Generator:
         """Each iteration has its own numbers, so draws do not depend on where chunks end. -1 is for the start."""
-        return np.random.default_rng([self.seed, self.stream, iteration + 1])
+        return np.random.default_rng([self.seed, self.stream, self.warmup, iteration + 1])
 
 
 class Sampled(NamedTuple):

@@ -2,6 +2,10 @@
 
 They have converged when every sampled parameter has the bulk ESS that was asked for, and an R-hat of at most 1.01.
 They stop unconverged at the limit on draws, or sooner if their progress shows that they would need far more.
+
+No warm-up is long enough for every problem. On a long record a chain may still be on its way to the posterior when its
+tuning is frozen, and that tuning then fails where it arrives. So chains that mix very slowly drop their draws and warm
+up again from where they stand, for twice as long.
 """
 
 import math
@@ -16,6 +20,8 @@ from raincast.records import Array
 
 MAX_DRAWS = {"auto": 40_000, "gibbs": 200_000}
 LOW_ACCEPTANCE = 0.2  # of the non-centred update, which is tuned to 0.75
+SLOW = 12  # draws needed per iteration of the warm-up, beyond which another is worth its cost
+LONGEST_WARMUP = 2500
 
 
 @dataclass(frozen=True)
@@ -55,15 +61,21 @@ class Chains(NamedTuple):
 class Run:
     """The chains of one problem: all that the rest of their sampling depends on."""
 
-    iteration: int
+    warmup: int
+    iteration: int  # since the start of the latest warm-up
     target: int  # draws per chain at which convergence is next judged
     states: tuple[State, ...]  # none once the chains have stopped
     draws: Array  # (chain, draw, entry of Parameters.vector), after the warm-up
     stats: dict[str, Array]  # (chain, draw)
 
-    def extended(self, results: list[Sampled], warmup: int) -> Self:
+    @property
+    def end(self) -> int:
+        """The iteration at which the target is reached."""
+        return self.warmup + self.target
+
+    def extended(self, results: list[Sampled]) -> Self:
         """After one more chunk of each chain."""
-        kept = slice(max(warmup - self.iteration, 0), None)
+        kept = slice(max(self.warmup - self.iteration, 0), None)
         draws = np.concatenate([self.draws, [result.draws[kept] for result in results]], axis=1)
         stats = {name: np.array([result.stats[name][kept] for result in results]) for name in results[0].stats}
         stats |= {name: np.hstack([earlier, stats[name]]) for name, earlier in self.stats.items()}
@@ -88,7 +100,7 @@ def judge(run: Run, free: Array, ess: int) -> Chains:
 
 
 def decide(run: Run, free: Array, plan: Plan) -> tuple[Run, Chains]:
-    """For a run that has reached its target: the run stopped or with a later target, and how its chains stand."""
+    """For a run that has reached its target: the run as it goes on or stops, and how its chains stand."""
     chains = judge(run, free, plan.ess)
     if chains.converged or plan.draws:
         return replace(run, states=()), chains
@@ -97,6 +109,9 @@ def decide(run: Run, free: Array, plan: Plan) -> tuple[Run, Chains]:
         if (judged := judge(later, free, plan.ess)).converged:
             return replace(later, states=()), judged
     needed = draws_needed(chains, plan.ess)
+    slow = needed > max(SLOW * run.warmup, 4 * run.target)
+    if slow and plan.warmup is None and 2 * run.warmup <= LONGEST_WARMUP and run.target < plan.limit:
+        return Run(2 * run.warmup, 0, plan.first_target, run.states, run.draws[:, :0], {}), chains
     hopeless = run.target >= plan.limit / 8 and needed > 3 * plan.limit
     if hopeless or run.target >= plan.limit:
         return replace(run, states=()), chains

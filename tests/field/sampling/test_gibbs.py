@@ -5,13 +5,13 @@ import pytest
 from scipy import linalg, stats
 
 from raincast.errors import InputError
-from raincast.field.kernel import propagator
+from raincast.field.kernel import propagator, varies_with_wind
 from raincast.field.parameters import ALPHA, BETA, RHO1, TAU2
 from raincast.field.priors import Prior, Priors, gamma, log_flat, normal
 from raincast.field.sampling import gibbs
 from raincast.field.sampling.chunks import Chunk
 from raincast.field.sampling.gibbs import conjugate, field
-from raincast.field.sampling.gibbs.propagators import is_stationary, propagators
+from raincast.field.sampling.gibbs.propagators import propagators
 from raincast.field.sampling.truncated import normal_below
 from tests.field.problems import MODELS, make
 
@@ -104,24 +104,24 @@ def test_a_variance_follows_any_prior(prior):
 @pytest.mark.parametrize("model", MODELS)
 def test_propagators_are_the_models(model):
     problem, truth, _ = make(model)
-    expected = [propagator(problem.structure, problem.layout, truth, wind) for wind in problem.panel.wind]
+    expected = [propagator(problem.structure, problem.nodes, truth, wind) for wind in problem.panel.wind]
     np.testing.assert_allclose(propagators(problem, truth, problem.panel.wind), expected, atol=1e-12)
-    assert is_stationary(problem) == np.allclose(expected, expected[0])
+    assert varies_with_wind(problem) != np.allclose(expected, expected[0])
 
 
 @pytest.mark.parametrize("model", ["sar", "convar"])
 def test_draws_do_not_depend_on_where_chunks_end(model):
     problem = make(model)[0]
-    state, first = gibbs.run(problem, {}, Chunk(3, 1, 0, 7, 10))
-    _, second = gibbs.run(problem, state, Chunk(3, 1, 7, 20, 10))
+    state, first, _ = gibbs.run(problem, {}, Chunk(3, 1, 0, 7, 10))
+    _, second, _ = gibbs.run(problem, state, Chunk(3, 1, 7, 20, 10))
     np.testing.assert_array_equal(np.vstack([first, second]), gibbs.run(problem, {}, Chunk(3, 1, 0, 20, 10))[1])
 
 
 def test_proposals_adapt_only_during_the_warm_up():
     problem = make("convar")[0]
-    early, _ = gibbs.run(problem, {}, Chunk(1, 0, 0, 5, 10))
-    warm, _ = gibbs.run(problem, early, Chunk(1, 0, 5, 10, 10))
-    late, _ = gibbs.run(problem, warm, Chunk(1, 0, 10, 20, 10))
+    early, _, _ = gibbs.run(problem, {}, Chunk(1, 0, 0, 5, 10))
+    warm, _, _ = gibbs.run(problem, early, Chunk(1, 0, 5, 10, 10))
+    late, _, _ = gibbs.run(problem, warm, Chunk(1, 0, 10, 20, 10))
     for block in ("power", "range", "kernel"):
         assert not np.array_equal(early[block], warm[block])
         np.testing.assert_array_equal(warm[block], late[block])
@@ -130,7 +130,7 @@ def test_proposals_adapt_only_during_the_warm_up():
 def test_fixed_parameters_stay_and_alpha_is_folded():
     problem = make("convar")[0]
     priors = Priors({**problem.priors.given, "tau2": 0.2, "beta[0]": -0.5}, 2, folded=True)
-    _, draws = gibbs.run(replace(problem, priors=priors), {}, Chunk(1, 0, 0, 300, 200))
+    _, draws, _ = gibbs.run(replace(problem, priors=priors), {}, Chunk(1, 0, 0, 300, 200))
     assert (draws[:, [TAU2, BETA]] == [0.2, -0.5]).all()
     assert draws[:, [RHO1, BETA + 1]].std(axis=0).all()
     assert 0 <= draws[:, ALPHA].min() < 0.3 and 1.3 < draws[:, ALPHA].max() < np.pi / 2

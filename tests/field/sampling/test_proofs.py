@@ -15,11 +15,13 @@ from tests.proofs.transitions import FAULTS, PLANTED, SAMPLERS, SERVED
 def test_sampler_keeps_the_joint_distribution(sampler, model):
     verdict = joint.examine(joint.small_problem(model), SAMPLERS[sampler], chains=80, rounds=3)
     assert verdict.worst[1] < joint.LIMIT, verdict.worst
-    assert verdict.memory < 0.95
+    assert verdict.persistence < 0.95
 
 
-def test_wading_keeps_the_joint_distribution():
-    verdict = joint.examine(joint.small_problem("sar"), partial(SAMPLERS["hmc"], wading=True), chains=200, rounds=3)
+def test_the_random_walk_in_tau_keeps_the_joint_distribution():
+    verdict = joint.examine(
+        joint.small_problem("sar"), partial(SAMPLERS["hmc"], random_walk=True), chains=200, rounds=3
+    )
     assert verdict.worst[1] < joint.LIMIT, verdict.worst
 
 

@@ -8,14 +8,14 @@ from scipy.special import log_ndtr
 
 from raincast.errors import InputError, RaincastError
 from raincast.field.covariance import correlation
-from raincast.field.kernel import fold
+from raincast.field.kernel import fold, varies_with_wind
 from raincast.field.parameters import (
     BETA,
-    DF,
     DRIFT_X,
     DRIFT_Y,
     LAM,
     PHI,
+    PROPAGATOR,
     RHO0,
     SIGMA2,
     TAU2,
@@ -27,7 +27,7 @@ from raincast.field.parameters import (
 from raincast.field.sampling.chunks import State
 from raincast.field.sampling.gibbs import conjugate, field
 from raincast.field.sampling.gibbs.metropolis import Block
-from raincast.field.sampling.gibbs.propagators import carried, innovations, is_stationary, propagators
+from raincast.field.sampling.gibbs.propagators import carried, innovations, propagators
 from raincast.field.sampling.start import starting_point
 from raincast.field.sampling.truncated import normal_below
 from raincast.field.structure import Problem
@@ -37,25 +37,26 @@ from raincast.runtime import memory
 
 def first_state(problem: Problem, rng: np.random.Generator) -> State:
     """The field starts rough: from a smooth one, tau2 would collapse and take long to recover."""
-    p, rain = starting_point(problem, rng), problem.panel.rain
-    mean, threshold = problem.panel.design @ p.beta, problem.structure.threshold
-    w = normal_below(mean, math.sqrt(p.sigma2), threshold ** (1 / p.lam), rng)
-    xi = np.nan_to_num(np.where(rain <= threshold, w, rain ** (1 / p.lam)) - mean)
+    p = starting_point(problem, rng)
+    rain = problem.panel.rain
+    mean = problem.panel.design @ p.beta
+    w = normal_below(mean, math.sqrt(p.sigma2), problem.structure.threshold ** (1 / p.lam), rng)
+    xi = np.nan_to_num(np.where(problem.structure.dry(rain), w, rain ** (1 / p.lam)) - mean)
     return state_at(problem, p, np.concatenate([xi[:1], xi]))
 
 
 def state_at(problem: Problem, p: Parameters, xi: Array) -> State:
     """A chain that stands at `p` and `xi` (time + 1, node), with proposals that have yet to adapt."""
     scale = np.full(BETA, 2.4 / math.sqrt(xi.size))
-    scale[[DRIFT_X, DRIFT_Y]] *= problem.layout.span
-    scale[[U, TURN]] *= problem.layout.span / max(math.sqrt(np.mean(problem.panel.wind**2)), 1)
+    scale[[DRIFT_X, DRIFT_Y]] *= problem.nodes.span
+    scale[[U, TURN]] *= problem.nodes.span / max(math.sqrt(np.mean(problem.panel.wind**2)), 1)
     roots = {name: np.diag(scale[members] / math.sqrt(len(members) or 1)) for name, members in _blocks(problem).items()}
     return {"vector": p.vector(), "xi": xi, **roots}
 
 
 def _blocks(problem: Problem) -> dict[str, Array]:
     """Metropolis blocks. sigma2 and phi have conjugate steps too, but the ranges hardly move unless they follow."""
-    kernel = range(PHI, DF) if problem.structure.dynamics == "convolution" else ()
+    kernel = PROPAGATOR if problem.structure.dynamics == "convolution" else ()
     wanted = {"power": (LAM,), "range": (SIGMA2, RHO0), "kernel": kernel}
     return {name: np.array([k for k in block if k in problem.priors.free], int) for name, block in wanted.items()}
 
@@ -66,16 +67,21 @@ class Chain:
     def __init__(self, problem: Problem, state: State) -> None:
         if problem.structure.student:
             raise InputError("sampler.method: gibbs does not serve Student-t tails. Use sampler.method: auto.")
-        panel, labels = problem.panel, names(problem.priors.terms)
-        self.problem, self.p, self.xi = problem, Parameters.from_vector(state["vector"]), state["xi"]
+        panel = problem.panel
+        labels = names(problem.priors.terms)
+        self.problem = problem
+        self.p = Parameters.from_vector(state["vector"])
+        self.xi = state["xi"]
         self.priors = {int(k): problem.priors.prior(labels[k]) for k in problem.priors.free}
         self.blocks = {name: Block(members, state[name]) for name, members in _blocks(problem).items()}
-        self.wet, self.dry = panel.rain > problem.structure.threshold, panel.rain <= problem.structure.threshold
+        self.wet = problem.structure.wet(panel.rain)
+        self.dry = problem.structure.dry(panel.rain)
         self.seen = self.wet | self.dry
-        self.log_rain, self.design = np.log(panel.rain[self.wet]), panel.design[self.seen]
+        self.log_rain = np.log(panel.rain[self.wet])
+        self.design = panel.design[self.seen]
         self.gram = self.design.T @ self.design
-        self.wind = panel.wind[:1] if is_stationary(problem) else panel.wind
-        size = 3 * 8 * len(self.wind) * len(problem.layout) ** 2
+        self.wind = panel.wind if varies_with_wind(problem) else panel.wind[:1]
+        size = 3 * 8 * len(self.wind) * len(problem.nodes) ** 2
         memory.require(size, "sampler.method: gibbs", "Use sampler.method: auto, or a shorter training period.")
         self.moves = propagators(problem, self.p, self.wind)
         self.correlation = lru_cache(2)(self._inverse_correlation)
@@ -98,15 +104,18 @@ class Chain:
 
     def _draw_latent(self, rng: np.random.Generator) -> Array:
         """W (time, node), NaN in gaps."""
-        p, w = self.p, np.full(self.wet.shape, np.nan)
+        p = self.p
+        w = np.full(self.wet.shape, np.nan)
         w[self.wet] = np.exp(self.log_rain / p.lam)
         limit = self.problem.structure.threshold ** (1 / p.lam)
         w[self.dry] = normal_below(self._mean()[self.dry], math.sqrt(p.tau2), limit, rng)
         return w
 
     def _draw_field(self, w: Array, rng: np.random.Generator) -> None:
-        p, noise = self.p, rng.standard_normal(self.xi.shape)
-        z, q = w - self.problem.panel.design @ p.beta, self.correlation(p.rho0)[0] / p.sigma2
+        p = self.p
+        noise = rng.standard_normal(self.xi.shape)
+        z = w - self.problem.panel.design @ p.beta
+        q = self.correlation(p.rho0)[0] / p.sigma2
         if len(self.moves) > 1:
             self.xi = field.ffbs(z, self.moves, q, p.tau2, noise)
         else:  # Filled gaps give all steps the same covariance.
@@ -118,9 +127,11 @@ class Chain:
 
     def _draw_regression(self, response: Array, rng: np.random.Generator) -> None:
         """beta and tau2, given W - xi where there are observations."""
-        beta, tau2 = self.p.beta.copy(), self.p.tau2
+        beta = self.p.beta.copy()
+        tau2 = self.p.tau2
         if free := [k - BETA for k in self.priors if k >= BETA]:
-            precision, priors = self.gram[free][:, free], [self.priors[BETA + k] for k in free]
+            precision = self.gram[free][:, free]
+            priors = [self.priors[BETA + k] for k in free]
             shift = (response @ self.design - self.gram @ beta)[free] + precision @ beta[free]
             beta[free] = conjugate.coefficients(beta[free], precision / tau2, shift / tau2, priors, rng)
         if TAU2 in self.priors:
@@ -130,7 +141,8 @@ class Chain:
 
     def _draw_power(self, rng: np.random.Generator, age: int) -> None:
         """lambda, with the dry W integrated out, since their limit moves with it."""
-        mean, threshold = self._mean(), self.problem.structure.threshold
+        mean = self._mean()
+        threshold = self.problem.structure.threshold
         wet_mean = mean[self.wet]
 
         def log_density(p: Parameters) -> float:
@@ -150,13 +162,15 @@ class Chain:
             p = self.p
             regressor = carried(self.moves, self.xi) / p.phi
             weighted = regressor @ self.correlation(p.rho0)[0] / p.sigma2
-            precision, shift = np.array([[np.vdot(weighted, regressor)]]), np.array([np.vdot(weighted, self.xi[1:])])
+            precision = np.array([[np.vdot(weighted, regressor)]])
+            shift = np.array([np.vdot(weighted, self.xi[1:])])
             (phi,) = conjugate.coefficients(np.array([p.phi]), precision, shift, [self.priors[PHI]], rng)
             self.p = p._replace(phi=float(phi))
             self.moves = propagators(self.problem, self.p, self.wind)
 
     def _draw_kernel(self, rng: np.random.Generator, age: int) -> None:
-        current, proposed = self.p, self.moves
+        current = self.p
+        proposed = self.moves
 
         def log_density(p: Parameters) -> float:
             nonlocal proposed
@@ -190,7 +204,7 @@ class Chain:
 
     def _inverse_correlation(self, rho0: float) -> tuple[Array, float]:
         """The inverse of V, and the logarithm of V's determinant."""
-        matrix = correlation(self.problem.structure, self.problem.layout, rho0)[0]
+        matrix = correlation(self.problem.structure, self.problem.nodes, rho0)[0]
         return np.linalg.inv(matrix), float(np.linalg.slogdet(matrix)[1])
 
     def _log_prior(self, p: Parameters, block: str) -> float:

@@ -58,7 +58,8 @@ def variance(current: float, squares: float, count: int, prior: Prior, rng: np.r
 def _slice_step(x: float, log_density: Callable[[float], float], width: float, rng: np.random.Generator) -> float:
     level = log_density(x) - rng.standard_exponential()
     left = x - width * rng.random()
-    right, leftwards = left + width, int(rng.integers(WIDENINGS))
+    right = left + width
+    leftwards = int(rng.integers(WIDENINGS))
     for _ in range(leftwards):
         if log_density(left) <= level:
             break

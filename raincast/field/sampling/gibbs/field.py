@@ -20,8 +20,10 @@ def ffbs(z: Array, moves: Array, q: Array, tau2: float, noise: Array) -> Array:
 
     NaN in `z` is missing. The filter carries precisions, so a step needs one Cholesky factor.
     """
-    weight, xi = np.zeros(noise.shape), np.zeros(noise.shape)
-    weight[1:], xi[1:] = np.isfinite(z) / tau2, np.nan_to_num(z) / tau2
+    weight = np.zeros(noise.shape)
+    weight[1:] = np.isfinite(z) / tau2
+    xi = np.zeros(noise.shape)
+    xi[1:] = np.nan_to_num(z) / tau2
     roots = np.empty((len(xi), *q.shape))
     _filter(moves, q, weight, roots, xi)
     xi += noise
@@ -36,9 +38,11 @@ def _filter(moves: Array, q: Array, weight: Array, roots: Array, shift: Array) -
     `shift` goes from the data times their `weight` to the filtered precision times mean, divided by L_t.
     """
     nodes = len(q)
-    link, known = np.empty((nodes, nodes)), np.zeros((nodes, nodes))
+    link = np.empty((nodes, nodes))
+    known = np.zeros((nodes, nodes))
     for t in range(len(roots)):
-        root, last = roots[t], t == len(moves)
+        root = roots[t]
+        last = t == len(moves)
         if not last:
             np.dot(moves[t].T, q, link)
             np.dot(link, moves[t], root)
@@ -66,10 +70,10 @@ def _sample_backwards(moves: Array, q: Array, roots: Array, xi: Array) -> None:
     nodes = len(q)
     for t in range(len(moves), -1, -1):
         if t < len(moves):
-            pull = np.dot(np.dot(q, xi[t + 1]), moves[t])
-            _divide(roots[t], pull)
+            from_future = np.dot(np.dot(q, xi[t + 1]), moves[t])
+            _divide(roots[t], from_future)
             for i in range(nodes):
-                xi[t, i] += pull[i]
+                xi[t, i] += from_future[i]
         for i in range(nodes - 1, -1, -1):
             xi[t, i] /= roots[t, i, i]
             for j in range(i):
@@ -100,9 +104,11 @@ def _divide(root: Array, vector: Array) -> None:
 def single_steps(xi: Array, z: Array, move: Array, q: Array, tau2: float, noise: Array) -> Array:
     """Each xi_t in turn given its neighbours, for one G `move` (node, node) and a `z` without gaps."""
     forward = q @ move
-    future, nugget = move.T @ forward, np.eye(len(q)) / tau2
+    future = move.T @ forward
+    nugget = np.eye(len(q)) / tau2
     covariances = np.linalg.inv([q + future, q + future + nugget, q + nugget])  # the first, inner and last steps
-    roots, own = np.linalg.cholesky(covariances), np.empty(xi.shape)
+    roots = np.linalg.cholesky(covariances)
+    own = np.empty(xi.shape)
     own[0] = roots[0] @ noise[0]
     own[1:-1] = z[:-1] @ covariances[1] / tau2 + noise[1:-1] @ roots[1].T
     own[-1] = covariances[2] @ z[-1] / tau2 + roots[2] @ noise[-1]

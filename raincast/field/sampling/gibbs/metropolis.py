@@ -24,7 +24,9 @@ class Block:
         """The next parameters. `age` counts the steps of the warm-up from 1, and is 0 after it."""
         if not len(self.members):
             return p
-        noise, vector, log_jacobian = rng.standard_normal(len(self.members)), p.vector(), 0.0
+        noise = rng.standard_normal(len(self.members))
+        vector = p.vector()
+        log_jacobian = 0.0
         for k, change in zip(self.members.tolist(), (self.root @ noise).tolist(), strict=True):
             if k in MULTIPLIED:
                 vector[k] *= math.exp(change)

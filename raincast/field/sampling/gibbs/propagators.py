@@ -1,9 +1,9 @@
-"""Every G_t of `model.kernel`, built in full."""
+"""Every G_t of `field.kernel`, built in full. It is written apart, as a witness."""
 
 import numpy as np
 
 from raincast.field.kernel import drift, weights, whitening
-from raincast.field.parameters import TURN, Parameters, U
+from raincast.field.parameters import Parameters
 from raincast.field.structure import Problem
 from raincast.records import Array
 from raincast.runtime.compiling import jit
@@ -11,27 +11,21 @@ from raincast.runtime.compiling import jit
 LOWEST_EXPONENT = -100.0  # products of smaller numbers are subnormal, and slow
 
 
-def is_stationary(problem: Problem) -> bool:
-    """Whether one G serves all steps."""
-    priors, wind = problem.priors, problem.panel.wind
-    blown = any(k in priors.free or priors.resting[k] for k in (U, TURN))
-    return not (problem.structure.dynamics == "convolution" and blown and (wind != wind[0]).any())
-
-
 def propagators(problem: Problem, p: Parameters, wind: Array) -> Array:
     """G (step, node, node) under `wind` (step, 2)."""
-    layout, (own, weight) = problem.layout, weights(problem.structure, p)
-    moves = np.zeros((len(wind), len(layout), len(layout)))
+    nodes = problem.nodes
+    own, weight = weights(problem.structure, p)
+    moves = np.zeros((len(wind), len(nodes), len(nodes)))
     if weight:
         matrix = whitening(p)
-        _exponents(matrix @ layout.xy.T, drift(p, wind) @ matrix.T, moves)
+        _exponents(matrix @ nodes.xy.T, drift(p, wind) @ matrix.T, moves)
         if problem.structure.scaled:
             moves -= moves.max(axis=2, keepdims=True)
         np.exp(np.maximum(moves, LOWEST_EXPONENT, out=moves), out=moves)
-        moves *= weight * layout.areas
+        moves *= weight * nodes.areas
         if problem.structure.scaled:
             moves /= moves.sum(axis=2, keepdims=True) / weight
-    moves.reshape(len(wind), -1)[:, :: len(layout) + 1] += own
+    moves.reshape(len(wind), -1)[:, :: len(nodes) + 1] += own
     return moves
 
 

@@ -1,98 +1,113 @@
-"""A chain of the fast sampler: a trajectory and a leap in each iteration, their warm-up and the saved state."""
+"""A chain of the fast sampler: a trajectory and a non-centred update in each iteration, and their warm-up."""
 
 import math
 
 import numpy as np
 
-from raincast.field.fast.density import Chart
+from raincast.field.fast.reparametrisation import Reparametrisation
 from raincast.field.parameters import TAU2
-from raincast.field.sampling.chunks import Chunk, Sampled, State
+from raincast.field.sampling.chunks import Chunk, Sampled, State, unpack
 from raincast.field.sampling.hmc import tuning
-from raincast.field.sampling.hmc.leap_tuning import TunedLeap
-from raincast.field.sampling.hmc.metric import Metric, Patches
-from raincast.field.sampling.hmc.walker import Trajectory, Walker
+from raincast.field.sampling.hmc.hamiltonian import DIVERGENT, Trajectory, follow
+from raincast.field.sampling.hmc.mass import InverseMass, LowRank, Momenta
+from raincast.field.sampling.noncentred.tuning import TunedUpdate
 from raincast.field.sampling.start import starting_point
+from raincast.field.sampling.target import Point, Target
 from raincast.field.structure import Problem
-from raincast.records import Array
 
-WARMUP = 250
-TUNINGS = (0.03, 0.07, 0.12, 0.18, 0.26, 0.36, 0.55, 0.75)  # shares of the warm-up
+WARMUP = 140
+WINDOW_ENDS = (0.03, 0.07, 0.12, 0.2, 0.3, 0.42, 0.56, 0.78)  # shares of the warm-up
+PARAMETERS_HELD = 0.05  # the first field is far too flat, and would drag rho0 down
 NUGGET_HELD = 0.15  # while the rest travels, tau2 would overshoot to near 0, where the likelihood is flat
-ACCEPTANCE = 0.8
-LENGTHS = (3, 5, 4, 6)  # steps per trajectory, in turn: just enough to renew the field between two leaps
-USUAL_CELLS = 20_000  # with more, the step shrinks as the fourth root, and the lengths make up for it
+TRAVEL = 0.3  # the share of the warm-up in which the chain only looks for the posterior
+LENIENCY = 4e-3  # per element
+ACCEPTANCE = 0.85
+PERSISTENCE = 0.85  # of the momenta
+STEPS = (4, 6, 5)  # of a trajectory, in turn
+USUAL_SIZE = 20_000  # elements; with more, the step shrinks as the fourth root, and more steps make up for it
 
 
 class Chain:
     def __init__(self, problem: Problem, state: State, chunk: Chunk) -> None:
-        self.walker, self.chunk = Walker(problem), chunk
-        self.tunings = {round(share * chunk.warmup) for share in TUNINGS} - {0}
+        self.chunk = chunk
+        self.window_ends = {round(share * chunk.warmup) for share in WINDOW_ENDS} - {0}
         if state:
-            self._restore(state)
+            self.target = Target.of(problem, unpack(Reparametrisation, state))
+            self.point = self.target.at(state["theta"], state["z"])
+            self.mass = InverseMass(state["root"], unpack(LowRank, state))
+            self.momenta = unpack(Momenta, state)
         else:
-            tuning.first_guess(self.walker, starting_point(problem, chunk.generator(-1)))
-            self.window, self.log_size = tuning.Window(self.walker), math.log(0.5)
-            if not self.tunings:
-                tuning.remeasure(self.walker, self.window, settled=False)
-        self.leap = TunedLeap(self.walker, chunk.warmup, state)
-
-    def advance(self, iteration: int) -> dict[str, float]:
-        rng = self.chunk.generator(iteration)
-        trajectory = self._walk(iteration, rng)
-        chance = self.leap.advance(iteration, rng)
-        return {
-            "lp": self.walker.point.log_density,
-            "acceptance_rate": trajectory.acceptance,
-            "diverging": trajectory.log_ratio < -1000,
-            "noncentred_acceptance_rate": chance,
-        }
-
-    def _walk(self, iteration: int, rng: np.random.Generator) -> Trajectory:
-        walker = self.walker
-        count = round(LENGTHS[iteration % len(LENGTHS)] * max(walker.z.size / USUAL_CELLS, 1) ** 0.25)
-        # Now and then a much smaller step frees a chain from a stiff corner.
-        size = math.exp(self.log_size) * (rng.uniform(0.85, 1.15) if rng.random() < 0.95 else 0.4)
-        if iteration >= self.chunk.warmup:
-            return walker.step(rng, size, count)
-        if iteration in self.tunings:
-            self._tune(iteration)
-        forces: list[tuple[Array, Array]] = []
-        trajectory = walker.step(rng, size, count, forces)
-        chance = None if trajectory.crossed else trajectory.acceptance
-        self.window.add(walker, forces if chance is None or chance > 1e-3 else [])
-        if chance is not None:
-            self.log_size = min(self.log_size + (chance - ACCEPTANCE) * 1.5 / (self.window.counts[0] + 3), 1.0)
-        return trajectory
-
-    def _tune(self, iteration: int) -> None:
-        walker, settled = self.walker, iteration == max(self.tunings)
-        if not settled:
-            tuning.recentre(walker, self.window)
-        tuning.remeasure(walker, self.window, settled)
-        if iteration < NUGGET_HELD * self.chunk.warmup:
-            walker.metric.root[walker.problem.priors.free == TAU2] = 0
-        self.window = tuning.Window(walker)
+            start = starting_point(problem, chunk.generator(-1))
+            self.target, self.point, self.mass = tuning.first_guess(problem, start)
+            self.momenta = self.mass.at_rest(self.point.z).refreshed(0, chunk.generator(-1))
+        self.window = unpack(tuning.Window, state) if chunk.first else tuning.Window.empty(self.point, self.mass)
+        if not (state or self.window_ends):
+            self.mass = tuning.remeasure(self.target, self.point, self.mass, self.window, settled=False)
+        self.log_size = float(state.get("log_size", math.log(0.5)))
+        self.noncentred = TunedUpdate(problem, self.target.single.kind, chunk.warmup, state)
 
     def state(self) -> State:
-        walker = self.walker
-        state = {"theta": walker.theta, "z": walker.z, "root": walker.metric.root, "log_size": self.log_size}
-        state |= walker.chart._asdict() | walker.metric.patches._asdict()
-        state |= {f"window_{name}": values for name, values in vars(self.window).items()}
-        return {name: np.asarray(values) for name, values in state.items()} | self.leap.state()
+        state = {"theta": self.point.theta, "z": self.point.z, "root": self.mass.root, "log_size": self.log_size}
+        for part in (self.target.form, self.mass.low_rank, self.momenta, self.window):
+            state |= part._asdict()
+        return {name: np.asarray(values) for name, values in state.items()} | self.noncentred.state()
 
-    def _restore(self, state: State) -> None:
-        walker = self.walker
-        self.log_size = float(state["log_size"])
-        walker.chart = Chart._make(state[name] for name in Chart._fields)
-        walker.metric = Metric(state["root"], Patches._make(state[name] for name in Patches._fields))
-        walker.point = walker.visit(state["theta"], state["z"])
-        self.window = tuning.Window(walker)
-        vars(self.window).update({name: state[f"window_{name}"].copy() for name in vars(self.window)})
+    def advance(self, iteration: int) -> dict[str, float]:
+        """Make one iteration, and return its sample statistics."""
+        rng = self.chunk.generator(iteration)
+        if iteration in self.window_ends and iteration < self.chunk.warmup:
+            self._end_window(iteration)
+        trajectory = self._follow(iteration, rng)
+        if iteration < self.chunk.warmup:
+            self._adapt(self.point, trajectory)
+        self.momenta = trajectory.momenta
+        self.point, stats = self.noncentred.advance(self.target, trajectory.point, self.mass.root, iteration, rng)
+        return stats | {
+            "lp": self.point.density.prior_term + self.point.density.likelihood,
+            "acceptance_rate": trajectory.acceptance,
+            "diverging": trajectory.energy_error > DIVERGENT,
+        }
+
+    def _follow(self, iteration: int, rng: np.random.Generator) -> Trajectory:
+        steps = round(STEPS[iteration % len(STEPS)] * max(self.point.z.size / USUAL_SIZE, 1) ** 0.25)
+        # Now and then a much smaller step frees a chain from a stiff corner.
+        size = math.exp(self.log_size) * (rng.uniform(0.85, 1.15) if rng.random() < 0.95 else 0.4)
+        if iteration >= TRAVEL * self.chunk.warmup:
+            momenta = self.momenta.refreshed(PERSISTENCE, rng)
+            return follow(self.target, self.mass, self.point, momenta, size, steps, rng)
+        # Far from the posterior, all the elements' energy errors have one sign, and exact decisions would force tiny
+        # steps. The momenta are drawn afresh, to shed the energy that the chain gains on its way down.
+        leniency = 1 + LENIENCY * self.point.z.size
+        return follow(self.target, self.mass, self.point, self.momenta.refreshed(0, rng), size, steps, rng, leniency)
+
+    def _adapt(self, start: Point, trajectory: Trajectory) -> None:
+        # Where alpha crosses a fold the prior jumps, so the energy error says nothing about the step size.
+        turns = {gradient.quarter_turns for gradient in (start.gradient, *trajectory.gradients)}
+        folded = len(turns) > 1 and trajectory.energy_error < 50
+        trusted = folded or trajectory.acceptance > 1e-3
+        self.window = self.window.plus(trajectory.point, self.mass, trajectory.gradients if trusted else [])
+        if not folded:
+            change = (trajectory.acceptance - ACCEPTANCE) * 1.5 / (self.window.iterations + 3)
+            self.log_size = min(self.log_size + change, 1.0)
+
+    def _end_window(self, iteration: int) -> None:
+        settled = iteration == max(self.window_ends)
+        if not settled:
+            self.target, self.point = tuning.recentre(self.target, self.point, self.window)
+        self.mass = tuning.remeasure(self.target, self.point, self.mass, self.window, settled)
+        if iteration < PARAMETERS_HELD * self.chunk.warmup:
+            self.mass.root[:] = 0
+        if iteration < NUGGET_HELD * self.chunk.warmup:
+            self.mass.root[self.target.problem.priors.free == TAU2] = 0
+        self.window = tuning.Window.empty(self.point, self.mass)
 
 
 def run(problem: Problem, state: State, chunk: Chunk) -> Sampled:
-    chain, draws, stats = Chain(problem, state, chunk), [], []
+    """One chunk of one chain: see `sampling.chunks`."""
+    chain = Chain(problem, state, chunk)
+    draws = []
+    rows = []
     for iteration in range(chunk.first, chunk.last):
-        stats.append(chain.advance(iteration))
-        draws.append(chain.walker.parameters().vector())
-    return Sampled(chain.state(), np.array(draws), {name: np.array([row[name] for row in stats]) for name in stats[0]})
+        rows.append(chain.advance(iteration))
+        draws.append(chain.target.parameters(chain.point).vector())
+    return Sampled(chain.state(), np.array(draws), {name: np.array([row[name] for row in rows]) for name in rows[0]})

@@ -1,22 +1,24 @@
-"""Choosing the chart and the metric from where the chain has been."""
+"""Choosing the reparametrisation and the mass from where the chain has been."""
 
 import math
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from raincast.field.covariance import innovation_covariance
-from raincast.field.fast import cells
-from raincast.field.fast.density import Chart
+from raincast.field.fast.density import Gradient, columns
+from raincast.field.fast.reparametrisation import Reparametrisation
 from raincast.field.kernel import propagator
 from raincast.field.parameters import Parameters
-from raincast.field.sampling.hmc.metric import Metric, Patches
-from raincast.field.sampling.hmc.walker import Walker
+from raincast.field.sampling.hmc.mass import InverseMass, LowRank
+from raincast.field.sampling.target import Point, Target, inverse_root
 from raincast.field.structure import Nodes, Problem
 from raincast.geometry.voronoi import distances
 from raincast.records import Array
 
-PATCH_SPEED = 0.8  # a patch's frequency, beside a cell's 1; they overlap, so their stiffness adds up
+BUMP_FREQUENCY = 0.8  # beside an element's 1; the bumps overlap, so their curvatures add up
 COUPLING = 8  # caps the squared frequency that theta and z excite in each other at about its root
+FEWEST_GRADIENTS = 24  # from which the bumps' curvatures are estimated
 
 
 def _centres(xy: Array, count: int) -> Array:
@@ -31,11 +33,12 @@ def _centres(xy: Array, count: int) -> Array:
     return centres
 
 
-def patch_shapes(layout: Nodes) -> Array:
+def bump_shapes(nodes: Nodes) -> Array:
     """(shape, node) smooth bumps: one over the whole network, then 4, 16... that share it out."""
-    shapes, count = [np.ones((1, len(layout)))], 4
-    while 2 * count <= len(layout):
-        squares = distances(_centres(layout.xy, count), layout.xy) ** 2
+    shapes = [np.ones((1, len(nodes)))]
+    count = 4
+    while 2 * count <= len(nodes):
+        squares = distances(_centres(nodes.xy, count), nodes.xy) ** 2
         nearest = squares.min(axis=0)
         bumps = np.exp(-(squares - nearest) / (1.5 * nearest.mean() + 1e-9))
         shapes.append(bumps / bumps.sum(axis=0))
@@ -43,91 +46,91 @@ def patch_shapes(layout: Nodes) -> Array:
     return np.round(np.vstack(shapes), 6).astype(np.float32)
 
 
-def conditional_spread(problem: Problem, p: Parameters) -> Array:
+def conditional_sd(problem: Problem, p: Parameters) -> Array:
     """The standard deviation (node,) of xi at one node and step, given all others."""
-    precision = np.linalg.inv(innovation_covariance(problem.structure, problem.layout, p))
+    precision = np.linalg.inv(innovation_covariance(problem.structure, problem.nodes, p))
     winds = problem.panel.wind[:: max(len(problem.panel.wind) // 8, 1)]
-    moves = [propagator(problem.structure, problem.layout, p, wind) for wind in np.unique(winds, axis=0)]
+    moves = [propagator(problem.structure, problem.nodes, p, wind) for wind in np.unique(winds, axis=0)]
     return (precision.diagonal() + np.mean([(precision @ move * move).sum(axis=0) for move in moves], axis=0)) ** -0.5
 
 
-def make_chart(problem: Problem, p: Parameters, centre: Array, stiffness: Array) -> Chart:
-    s, wider = (conditional_spread(problem, q) for q in (p, p._replace(rho0=1.1 * p.rho0)))
+def reparametrise(problem: Problem, p: Parameters, centre: Array, precision_of_log_r: Array) -> Reparametrisation:
+    s, wider = (conditional_sd(problem, q) for q in (p, p._replace(rho0=1.1 * p.rho0)))
     exponent = float(np.log(wider / s).mean() / math.log(1.1))
-    return Chart(centre.astype(np.float32), s / (math.sqrt(p.sigma2) * p.rho0**exponent), exponent, stiffness)
+    spread = s / (math.sqrt(p.sigma2) * p.rho0**exponent)
+    return Reparametrisation(centre.astype(np.float32), spread, exponent, precision_of_log_r)
 
 
-def first_guess(walker: Walker, p: Parameters) -> None:
-    """Put the walker at `p`, with dry cells a little below their wall, and the parameters held still."""
-    problem, kind = walker.problem, walker.exact.kind
-    centre = -math.sqrt(p.sigma2) * (kind <= 0)
-    walker.chart = make_chart(problem, p, centre, np.full(kind.shape[1], 2.0 * len(kind)))
-    walker.point = walker.visit(problem.priors.unconstrain(p.vector()), np.zeros(walker.exact.shape, np.float32))
-    patches = Patches.idle(patch_shapes(problem.layout), response(walker))
-    walker.metric = Metric(np.zeros((len(walker.theta),) * 2), patches)
+def first_guess(problem: Problem, p: Parameters) -> tuple[Target, Point, InverseMass]:
+    """A start at `p`, with the dry elements a little below their bound, and the parameters held still."""
+    centre = -math.sqrt(p.sigma2) * columns(~problem.structure.wet(problem.panel.rain), True, float)
+    target = Target.of(problem, reparametrise(problem, p, centre, np.full(centre.shape[1], 2.0 * len(centre))))
+    point = target.at(problem.priors.unconstrain(p.vector()), np.zeros(target.double.shape, np.float32))
+    low_rank = LowRank.zero(bump_shapes(problem.nodes), _sensitivity(target, point))
+    return target, point, InverseMass(np.zeros((len(point.theta),) * 2), low_rank)
 
 
-def response(walker: Walker) -> Array:
-    p = walker.exact.parameters(walker.theta)
-    return cells.gains(walker.exact.kind, walker.chart.scales(p), math.sqrt(p.tau2)).astype(np.float32)
+def _sensitivity(target: Target, point: Point) -> Array:
+    return target.form.sensitivity(target.single.kind, target.unfolded(point))
 
 
-class Window:
-    """Sums since the last tuning. The mean square of a force is the curvature in its direction."""
+class Window(NamedTuple):
+    """Sums over an adaptation window. The mean square of a gradient is the curvature in its direction."""
 
-    def __init__(self, walker: Walker) -> None:
-        self.z = np.zeros(walker.z.shape)
-        self.on_patches = np.zeros(walker.metric.patches.weights.shape)
-        self.on_theta = np.zeros(walker.metric.root.shape)
-        self.counts = np.zeros(2)  # of iterations, and of forces
+    z_sum: Array
+    bump_squares: Array
+    theta_squares: Array
+    iterations: int
+    gradients: int
 
-    def add(self, walker: Walker, forces: list[tuple[Array, Array]]) -> None:
-        self.z += walker.z
-        for by_theta, by_patch in forces:
-            self.on_theta += np.outer(by_theta, by_theta)
-            self.on_patches += by_patch**2
-        self.counts += 1, len(forces)
+    @classmethod
+    def empty(cls, point: Point, mass: InverseMass) -> Self:
+        return cls(np.zeros(point.z.shape), np.zeros(mass.low_rank.weights.shape), np.zeros(mass.root.shape), 0, 0)
 
-
-def recentre(walker: Walker, window: Window) -> None:
-    """Centre the chart on the window's mean, and fit it to the present parameters."""
-    problem, density = walker.problem, walker.exact
-    p, (xi, log_r) = walker.parameters(), walker.field()
-    centre = walker.chart.centre + window.z[: len(density.kind)] / window.counts[0] / response(walker)
-    anomaly = (density.w - density.mean) * density.shrink
-    pressed = np.linalg.solve(innovation_covariance(problem.structure, problem.layout, p), anomaly)
-    walker.place(p, xi, log_r, make_chart(problem, p, centre, 2 * (pressed * anomaly).sum(axis=0)))
+    def plus(self, point: Point, mass: InverseMass, gradients: list[Gradient]) -> Self:
+        return type(self)(
+            self.z_sum + point.z,
+            self.bump_squares + sum(mass.low_rank.project(gradient.by_z) ** 2 for gradient in gradients),
+            self.theta_squares + sum(np.outer(gradient.by_theta, gradient.by_theta) for gradient in gradients),
+            self.iterations + 1,
+            self.gradients + len(gradients),
+        )
 
 
-def remeasure(walker: Walker, window: Window, settled: bool) -> None:
-    """Renew the metric. Until the chain has `settled`, the forces on theta show its travel, not its curvature."""
-    patches, count = walker.metric.patches, window.counts[1]
+def recentre(target: Target, point: Point, window: Window) -> tuple[Target, Point]:
+    """The same point under a reparametrisation that is centred on the window's mean and fits its parameters."""
+    problem = target.problem
+    p = target.parameters(point)
+    centre = target.form.centre + window.z_sum[: len(problem.nodes)] / window.iterations / _sensitivity(target, point)
+    anomaly = target.double.latent(p, point.z, target.form).xi_at_zero()
+    whitened = np.linalg.solve(innovation_covariance(problem.structure, problem.nodes, p), anomaly)
+    recentred = target._replace(form=reparametrise(problem, p, centre, 2 * (whitened * anomaly).sum(axis=0)))
+    return recentred, recentred.place(p, *target.field(point))
+
+
+def remeasure(target: Target, point: Point, mass: InverseMass, window: Window, settled: bool) -> InverseMass:
+    """Until the chain has `settled`, the gradients for theta show its travel, not its curvature."""
+    low_rank = mass.low_rank
     if not settled:
-        patches = patches._replace(response=response(walker))
-    if count >= 40:
-        sums = np.where(window.on_patches > 0, window.on_patches, np.inf)
-        patches = patches._replace(weights=(PATCH_SPEED * np.sqrt(count / sums)).astype(np.float32))
-    curvature, coupling = _second_derivatives(walker)
-    if settled and count >= 8 * len(walker.theta):
-        curvature = window.on_theta / count
-    walker.metric = Metric(inverse_root(curvature, coupling / COUPLING), patches)
+        low_rank = low_rank._replace(sensitivity=_sensitivity(target, point))
+    if window.gradients >= FEWEST_GRADIENTS:
+        curvatures = np.where(window.bump_squares > 0, window.bump_squares / window.gradients, np.inf)
+        low_rank = low_rank._replace(weights=(BUMP_FREQUENCY / np.sqrt(curvatures)).astype(np.float32))
+    curvature, coupling = _second_derivatives(target, point)
+    if settled and window.gradients >= 8 * len(point.theta):
+        curvature = window.theta_squares / window.gradients
+    return InverseMass(inverse_root(curvature, coupling / COUPLING), low_rank)
 
 
-def _second_derivatives(walker: Walker) -> tuple[Array, Array]:
+def _second_derivatives(target: Target, point: Point) -> tuple[Array, Array]:
     """The curvature in theta with z held fixed, and C'C for the mixed derivatives C."""
-    size, h = len(walker.theta), 3e-3
-    curvature, mixed = np.empty((size, size)), np.empty((size, walker.z.size), np.float32)
-    below, above = np.empty((2, *walker.z.shape), np.float32)
+    size = len(point.theta)
+    h = 3e-3
+    curvature = np.empty((size, size))
+    mixed = np.empty((size, point.z.size), np.float32)
     for k, step in enumerate(h * np.eye(size)):
-        curvature[k] = walker.quick.gradient(walker.theta - step, walker.z, walker.chart, below)
-        curvature[k] -= walker.quick.gradient(walker.theta + step, walker.z, walker.chart, above)
-        mixed[k] = (below - above).ravel()
-    return (curvature + curvature.T) / (4 * h), (mixed @ mixed.T).astype(float) / (2 * h) ** 2
-
-
-def inverse_root(curvature: Array, coupling: Array) -> Array:
-    """A square root of the inverse of |curvature| + coupling."""
-    scale = np.maximum(np.abs(curvature.diagonal()) + coupling.diagonal(), 1e-4) ** -0.5
-    values, vectors = np.linalg.eigh(curvature * scale * scale[:, None])
-    values, vectors = np.linalg.eigh(vectors * np.abs(values) @ vectors.T + coupling * scale * scale[:, None])
-    return scale[:, None] * vectors / np.sqrt(np.maximum(values, 1e-4))
+        below = target.gradient(point.theta - step, point.z)
+        above = target.gradient(point.theta + step, point.z)
+        curvature[k] = below.by_theta - above.by_theta
+        mixed[k] = (below.by_z - above.by_z).ravel()
+    return curvature / (2 * h), (mixed @ mixed.T).astype(float) / (2 * h) ** 2

@@ -1,0 +1,206 @@
+"""The triangular map, which writes the latent field as a function of the parameters and of noise.
+
+    offset_k = f_k(parameters, offsets before k, noise_k)
+
+The elements are visited step by step, and within a step from coarse to fine. Each depends only on those before it, so
+the Jacobian is the product of the df_k / dnoise_k. `loops` has the formulas. Their constants come from a
+`GaussianApproximation` of the posterior: any gives the same posterior, and a good one makes the noise nearly
+independent of the parameters.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from raincast.field.covariance import correlation
+from raincast.field.fast.arithmetic import Scratch
+from raincast.field.kernel import propagator
+from raincast.field.parameters import PROPAGATOR, RHO0, SIGMA2, TAU2, Parameters
+from raincast.field.sampling.noncentred import loops
+from raincast.field.sampling.truncated import normal_below
+from raincast.field.structure import Nodes, Problem
+from raincast.records import Array
+
+
+class GaussianApproximation(NamedTuple):
+    """The posterior of the offsets near `anchor`. Tables are (column, node) float32, in the map's order.
+
+    A *factor* is the normal curve that stands in for one reading's likelihood.
+    """
+
+    anchor: Array  # a parameter vector
+    path: Array  # the mean offset
+    path_slopes: Array  # (free, column, node): its derivative for each parameter
+    factor_slope: Array  # of the factor's negative logarithm, on the path
+    factor_precision: Array
+    factor_slope_by_tau2: Array
+    shrinkage: Array  # of an element's standard deviation given the earlier ones, the share that later readings leave
+
+
+class Noise(NamedTuple):
+    u: Array
+    gap: Array
+
+
+def coarse_to_fine(nodes: Nodes) -> Array:
+    """An order of the nodes in which each is the furthest from all before it."""
+    order = [int(nodes.distances.sum(axis=1).argmin())]
+    nearest = nodes.distances[order[0]]
+    while len(order) < len(nodes):
+        order.append(int(nearest.argmax()))
+        nearest = np.minimum(nearest, nodes.distances[order[-1]])
+    return np.array(order)
+
+
+class Conditionals(NamedTuple):
+    """The prior of each element given the earlier ones."""
+
+    propagator: Array
+    weights: Array  # [i, j] of innovation j in element i
+    d: Array  # (node,) the standard deviations
+
+
+class LinearisedPrior:
+    """`Conditionals` to first order around `anchor`, under the average wind."""
+
+    def __init__(self, problem: Problem, anchor: Array) -> None:
+        self.problem = problem
+        self.anchor = anchor
+        self.order = coarse_to_fine(problem.nodes)
+        self.moving = [k for k in problem.priors.free if k in PROPAGATOR]
+        usual = self._propagator(anchor)
+        steps = np.diag(1e-5 * np.abs(anchor) + 1e-8)
+        slopes = [(self._propagator(anchor + steps[k]) - usual) / steps[k, k] for k in self.moving]
+        self.propagators = _single(np.array([usual, *slopes]))
+        weights, self.log_d = self._kriging(anchor[RHO0])
+        wider_weights, wider_log_d = self._kriging(anchor[RHO0] * math.exp(0.01))
+        self.weights = _single(np.array([weights, (wider_weights - weights) / 0.01]))
+        self.log_d_slope = (wider_log_d - self.log_d) / 0.01
+
+    def _propagator(self, vector: Array) -> Array:
+        problem = self.problem
+        p = Parameters.from_vector(vector)
+        some = problem.panel.wind[:: max(len(problem.panel.wind) // 12, 1)]
+        winds, counts = np.unique(some, axis=0, return_counts=True)
+        mean = np.average([propagator(problem.structure, problem.nodes, p, wind) for wind in winds], 0, counts)
+        return mean[np.ix_(self.order, self.order)]
+
+    def _kriging(self, rho0: float) -> tuple[Array, Array]:
+        matrix = correlation(self.problem.structure, self.problem.nodes, rho0)[0]
+        root = np.linalg.cholesky(matrix[np.ix_(self.order, self.order)])
+        weights = -solve_triangular(root, np.diag(root.diagonal()), lower=True, trans="T").T
+        return np.tril(weights, -1), np.log(root.diagonal())
+
+    def at(self, vector: Array) -> Conditionals:
+        change = np.append(1, (vector - self.anchor)[self.moving]).astype(np.float32)
+        log_ratio = math.log(vector[RHO0] / self.anchor[RHO0])
+        weights = self.weights[0] + np.float32(log_ratio) * self.weights[1]
+        d = math.sqrt(vector[SIGMA2]) * np.exp(self.log_d + log_ratio * self.log_d_slope)
+        return Conditionals(np.einsum("k,kij", change, self.propagators), weights, d)
+
+
+def _single(matrices: Array) -> Array:
+    """In float32, without the tiny entries whose products would be subnormal and slow."""
+    return np.where(np.abs(matrices) > 1e-12, matrices, 0).astype(np.float32)
+
+
+class Mapped(NamedTuple):
+    """One evaluation of the map, in the notation of `loops`. Tables are (column, node), in the map's order."""
+
+    vector: Array
+    prior: Conditionals
+    path: Array
+    base: Array
+    m: Array
+    v: Array
+    y: Array
+
+    def innovations(self) -> Array:
+        e = self.y.copy()
+        e[1:] -= self.y[:-1] @ self.prior.propagator.T
+        return e
+
+
+class TriangularMap:
+    """Offsets and their gradients come and go as (node, column)."""
+
+    def __init__(self, problem: Problem, kind: Array, approximation: GaussianApproximation) -> None:
+        self.free = problem.priors.free
+        self.approximation = approximation
+        self.prior = LinearisedPrior(problem, approximation.anchor)
+        self.order = self.prior.order
+        self.kind = kind[self.order].T.copy()
+        self.path_slopes = approximation.path_slopes.reshape(len(self.free), -1)
+        self.work = Scratch(np.float32)
+
+    def _begin(self, vector: Array) -> Mapped:
+        """With `m` still lacking its term in p, and `v` and `y` still to fill."""
+        near = self.approximation
+        change = (vector - near.anchor).astype(np.float32)
+        prior = self.prior.at(vector)
+        shift = (change[self.free] @ self.path_slopes).reshape(self.kind.shape)
+        slope = near.factor_slope + near.factor_precision * shift + change[TAU2] * near.factor_slope_by_tau2
+        path = near.path + shift
+        base = path + (near.shrinkage * prior.d.astype(np.float32)) ** 2 * slope
+        return Mapped(vector, prior, path, base, base.astype(float), np.empty(base.shape), np.empty_like(base))
+
+    def _constants(self, mapped: Mapped) -> tuple[Array, Array, Array, float]:
+        return self.kind, self.approximation.shrinkage, mapped.prior.d, math.sqrt(mapped.vector[TAU2])
+
+    def encode(self, vector: Array, offsets: Array, rng: np.random.Generator) -> tuple[Noise, Mapped]:
+        """The noise of these offsets, with the dry gauges' nuggets drawn afresh."""
+        mapped = self._begin(vector)
+        tau = math.sqrt(vector[TAU2])
+        offsets = offsets[self.order].T.copy()
+        read = (offsets + np.float32(tau) * rng.standard_normal(offsets.shape, np.float32)) * (self.kind < 0)
+        over = np.flatnonzero(read > 0)
+        read.flat[over] = normal_below(offsets.flat[over].astype(float), tau, 0, rng)
+        mapped.y[:] = offsets - mapped.path
+        e = mapped.innovations()
+        mapped.m[:] += self.approximation.shrinkage**2 * (mapped.y - e + e @ mapped.prior.weights.T)
+        noise = Noise(np.empty(read.shape), np.empty(read.shape))
+        loops.encode(*self._constants(mapped), mapped.m, offsets, read, mapped.v, *noise)
+        return noise, mapped
+
+    def decode(self, vector: Array, noise: Noise) -> tuple[Array, Mapped]:
+        """The offsets that the noise gives under these parameters."""
+        mapped = self._begin(vector)
+        matrices = mapped.prior.propagator, mapped.prior.weights.T.copy()
+        loops.decode(*self._constants(mapped), mapped.path, *matrices, *noise, mapped.m, mapped.v, mapped.y)
+        return np.ascontiguousarray((mapped.path + mapped.y).T[np.argsort(self.order)]), mapped
+
+    def log_weight(self, mapped: Mapped, noise: Noise, by_offsets: Array) -> tuple[float, Array]:
+        """The log of the offsets' likelihood times the Jacobian, and a gradient like the parameter vector.
+
+        The gradient is that of this log plus a function of the offsets whose own gradient is `by_offsets`.
+        """
+        near = self.approximation
+        vector = mapped.vector
+        propagator, weights, d = mapped.prior
+        factors = np.empty(self.kind.shape)
+        slopes = self.work("slopes", (3, 2, *self.kind.shape))
+        total = loops.weigh(*self._constants(mapped), mapped.m, mapped.v, *noise, factors, slopes)
+        total += np.log(factors, out=factors).sum() + len(factors) * np.log(d).sum()
+
+        direct = by_offsets[self.order].T.copy()
+        by_offsets = direct.copy()
+        by_m = np.empty_like(direct)
+        loops.backpropagate(near.shrinkage, slopes, propagator.T.copy(), weights, by_offsets, by_m)
+        by_p = near.shrinkage**2 * by_m
+        by_slope = by_p * (d**2).astype(np.float32)
+        by_log_d = by_offsets * slopes[1, 0] + slopes[1, 1] + 2 * (mapped.base - mapped.path) * by_m
+        by_log_d = by_log_d.sum(axis=0, dtype=float)
+        by_log_tau = np.vdot(by_offsets, slopes[2, 0]) + slopes[2, 1].sum()
+        by_weights = by_p.T @ mapped.innovations()
+        by_propagator = (by_p - by_p @ weights)[1:].T @ mapped.y[:-1]
+
+        gradient = np.zeros(len(vector))
+        gradient[self.free] = self.path_slopes @ (by_m - by_offsets + direct + near.factor_precision * by_slope).ravel()
+        gradient[TAU2] += by_log_tau / (2 * vector[TAU2]) + np.vdot(by_slope, near.factor_slope_by_tau2)
+        gradient[SIGMA2] += by_log_d.sum() / (2 * vector[SIGMA2])
+        by_log_rho0 = by_log_d @ self.prior.log_d_slope + np.vdot(by_weights, self.prior.weights[1])
+        gradient[RHO0] += by_log_rho0 / vector[RHO0]
+        gradient[self.prior.moving] += np.einsum("kij,ij", self.prior.propagators[1:], by_propagator)
+        return total, gradient
