@@ -10,7 +10,8 @@ from raincast.field.kernel import drift, whitening
 from raincast.forecasting.fitted import Fitted
 from raincast.inputs.loading import Inputs
 from raincast.records import Array
-from raincast.reports.maps import fill_cells, frame_map
+from raincast.reports.basemap import Basemap
+from raincast.reports.maps import fill_cells
 from raincast.verification.cases import with_areas
 
 SCOPES = {"stations": "Gauges", "domain": "Areal mean"}
@@ -21,8 +22,10 @@ def _central(xy: Array) -> int:
 
 
 def rain_in_time(inputs: Inputs, weights: Array, end_of_training: np.datetime64) -> Figure:
-    figure, gauges = Figure((9, 4.5), layout="constrained"), inputs.observations
-    gauge, rain = _central(inputs.network.stations.xy), with_areas(gauges.rain, weights)
+    figure = Figure((9, 4.5), layout="constrained")
+    gauges = inputs.observations
+    gauge = _central(inputs.network.stations.xy)
+    rain = with_areas(gauges.rain, weights)
     series = {f"Gauge {gauges.ids[gauge]}": rain[:, gauge], SCOPES["domain"]: rain[:, -1]}
     for axes, (title, amounts) in zip(figure.subplots(2, sharex=True, sharey=True), series.items(), strict=True):
         axes.plot(gauges.times, amounts, linewidth=0.8)
@@ -34,19 +37,26 @@ def rain_in_time(inputs: Inputs, weights: Array, end_of_training: np.datetime64)
 
 
 def rain_in_space(inputs: Inputs) -> Figure:
-    figure, network, rain = Figure((8, 5), layout="compressed"), inputs.network, inputs.observations.rain
-    axes, totals = figure.subplots(), np.nanmean(rain, axis=0) * len(rain)
+    figure = Figure((8, 5), layout="compressed")
+    network = inputs.network
+    rain = inputs.observations.rain
+    axes = figure.subplots()
+    totals = np.nanmean(rain, axis=0) * len(rain)
     fill_cells(axes, network.cells.polygons, facecolor="none", edgecolor="0.7")
     dots = axes.scatter(*network.stations.xy.T, s=300 * totals / totals.max(), c=totals, cmap="Blues", edgecolor="0.2")
     figure.colorbar(dots, label="Total rain (mm), with gaps at the gauge's mean")
-    frame_map(axes, network.areas.values())
+    Basemap(network, mask_water=False).draw(axes)
     return figure
 
 
 def kernel(fitted: Fitted) -> Figure:
     """How much each place weighs on the central gauge one step later, under the training period's mean wind."""
-    figure, p, xy = Figure((8, 5), layout="compressed"), fitted.central, fitted.nodes.xy
-    axes, gauge, shift = figure.subplots(), _central(xy), drift(p, fitted.regressors.usual_wind)
+    figure = Figure((8, 5), layout="compressed")
+    axes = figure.subplots()
+    p = fitted.fields[0].central
+    xy = fitted.nodes.xy
+    gauge = _central(xy)
+    shift = drift(p, fitted.fields[0].regressors.usual_wind)
     x, y = np.meshgrid(*np.linspace(xy.min(axis=0) - 20, xy.max(axis=0) + 20, 150).T)
     apart = (xy[gauge] - np.stack([x, y], axis=-1) - shift) @ whitening(p).T
     shades = axes.contourf(x, y, p.phi * np.exp(-(apart**2).sum(axis=-1)), 12, cmap="YlGnBu_r")

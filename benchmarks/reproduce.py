@@ -13,9 +13,10 @@ import yaml
 import raincast
 from benchmarks import paper_figures
 from raincast.config import Config
-from raincast.field.regressors import InputsAsOf, Regressors
+from raincast.field.regressors import Regressors
 from raincast.geometry.weights import area_weights
 from raincast.inputs.loading import Inputs, load_inputs
+from raincast.known import InputsAsOf
 from raincast.storage.posterior import read_posterior
 from raincast.storage.tables import write_csv
 from raincast.verification.cases import Cases
@@ -43,9 +44,10 @@ def configure(arguments: argparse.Namespace, model: dict, evaluate: dict) -> Con
 
 def true_values(inputs: Inputs, fitted: Regressors) -> dict[str, float]:
     """The recipe's covariates are standardised over all simulated steps. Restate `beta` for the training period's."""
-    truth, gauges, nwp = dict(RECIPE["simulate"]["parameters"]), inputs.observations, inputs.nwp
-    whole = gauges.between(gauges.times[0] - gauges.step, nwp.times[-1])
-    drawn = Regressors.learn(fitted.terms, "none", InputsAsOf(whole, nwp, inputs.network.stations, whole.times))
+    truth = dict(RECIPE["simulate"]["parameters"])
+    gauges = inputs.observations
+    known = InputsAsOf.at_issue(gauges, inputs.nwp, inputs.network.stations, inputs.nwp.times[-1:])
+    drawn = Regressors.learn(fitted.terms, "none", known.series(gauges.times[0] - gauges.step, inputs.nwp.times[-1]))
     intercept, *effects = truth.pop("beta")
     slopes = effects / drawn.scales
     beta = [intercept + slopes @ (fitted.centres - drawn.centres), *(slopes * fitted.scales)]
@@ -102,8 +104,10 @@ def parse(words: list[str] | None) -> argparse.Namespace:
 def main(words: list[str] | None = None) -> int:
     """Return 3 if a fit did not converge. Both evaluations reuse the fit of ConvAR."""
     arguments = parse(words)
-    folder, config = arguments.output, configure(arguments, CONVAR, {})
-    fit, inputs = raincast.fit(config, jobs=arguments.jobs), load_inputs(config)
+    folder = arguments.output
+    config = configure(arguments, CONVAR, {})
+    fit = raincast.fit(config, jobs=arguments.jobs)
+    inputs = load_inputs(config)
     weights = area_weights(inputs.network.stations.xy, [inputs.network.areas["domain"]])
     at_midnight = configure(arguments, {}, {"every": "1d", "models": {"ConvAR": CONVAR}})
     raincast.evaluate(at_midnight, jobs=arguments.jobs, save_members=True)
@@ -112,7 +116,7 @@ def main(words: list[str] | None = None) -> int:
     crps = result.scores.query("metric == 'crps' and scope in ['stations', 'domain'] and model in @MODELS")
     by_step = crps.pivot(index=["scope", "model"], columns="step", values="value").reset_index()
     posterior = read_posterior(fit.files[0])
-    parameters = parameter_table(fit, true_values(inputs, posterior.fitted.regressors))
+    parameters = parameter_table(fit, true_values(inputs, posterior.fitted.fields[0].regressors))
     for name, table in {"table-1": parameters, "table-2": error_table(selected), "crps": by_step}.items():
         write_csv(table, folder / f"{name}.csv", float_format="%.4g")
         print(f"\n{name}\n{table.to_string(index=False, float_format='{:.3g}'.format)}")

@@ -1,25 +1,29 @@
-"""The samplers side by side on a paper-sized problem, and the gradient beside its matrix products."""
+"""The samplers side by side on a paper-sized problem, and the gradient beside its matrix products.
 
+`python -m benchmarks.samplers CONFIG` measures how many sweeps the paper's sampler needs for one effective draw.
+"""
+
+import argparse
 import importlib.util
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 import raincast
 from benchmarks import processes, rivals
-from raincast.field.sampling import gibbs
+from raincast.field.parameters import names
+from raincast.field.sampling import gibbs, hmc
 from raincast.field.sampling.chunks import Chunk
 from raincast.field.sampling.convergence import bulk_ess
 from raincast.field.sampling.hmc.chain import Chain
 from raincast.field.structure import Problem
-from raincast.fitting import training
+from raincast.fitting.job import prepare, training_period
 from raincast.inputs.loading import load_inputs
-from raincast.storage.posterior import read_posterior
+from raincast.runtime.threads import one_blas_thread
 
-# Iterations of the paper's sampler per effective draw of its slowest parameter, in a run of 30,000 on this problem.
-GIBBS_ITERATIONS = 665
+SWEEPS = 30_000  # in fewer, the slowest parameter has too few effective draws to count them
 
 
 def _seconds(job: Callable[[], object], repeats: int) -> float:
@@ -33,37 +37,69 @@ def _seconds(job: Callable[[], object], repeats: int) -> float:
     return min(turns)
 
 
-def _problem(path: Path) -> Problem:
-    config = raincast.load_config(path)
+def _problem(path: Path, settings: Sequence[str]) -> Problem:
+    config = raincast.load_config(path, settings)
     inputs = load_inputs(config)
-    return training.prepare(config, inputs, *training.training_period(config, inputs.observations), 1).problem
+    return prepare(config, inputs, *training_period(config, inputs.observations), 1).pieces[0].problem
 
 
-def compare(data: Path, work: Path) -> Iterator[str]:
-    config, output = data / "simulated/config.yaml", ("--output", str(work / "paper"))
-    one = processes.raincast("fit", config, *output, "--jobs", "1")
-    ess, problem = min(row["ess"] for row in one.result["parameters"]), _problem(config)
-    yield f"Paper-sized fit: ESS {ess:.0f} in {one.cpu:.1f} CPU s, converged: {one.result['converged']}"
-    chain = Chain(problem, {}, Chunk(1, 0, 0, 100, 100))
-    for iteration in range(100):
+def gibbs_mixing(problem: Problem, sweeps: int) -> tuple[str, float, float]:
+    """The slowest parameter of one Gibbs chain, its sweeps per effective draw, and the CPU seconds of a sweep."""
+    warmup = sweeps // 6
+    state = gibbs.run(problem, {}, Chunk(1, 0, 0, warmup, warmup)).state
+    began = time.process_time()
+    draws = gibbs.run(problem, state, Chunk(1, 0, warmup, warmup + sweeps, warmup)).draws
+    seconds = (time.process_time() - began) / sweeps
+    sizes = {names(problem.priors.terms)[k]: bulk_ess(draws[None, :, k]) for k in problem.priors.free}
+    slowest = min(sizes, key=sizes.__getitem__)
+    return slowest, sweeps / max(sizes[slowest], 1), seconds
+
+
+def compare(data: Path, work: Path, sweeps: int = SWEEPS, settings: Sequence[str] = ()) -> Iterator[str]:
+    """Fewer `sweeps`, and `settings` that shorten the fit, give a quick trial whose figures mean little."""
+    config = data / "simulated/config.yaml"
+    options = [word for setting in settings for word in ("--set", setting)]
+    fit = processes.raincast("fit", config, "--output", str(work / "paper"), "--jobs", "1", *options)
+    ess = min(row["ess"] for row in fit.result["parameters"])
+    yield f"Paper-sized fit: ESS {ess:.0f} in {fit.cpu:.1f} CPU s, converged: {fit.result['converged']}"
+
+    problem = _problem(config, settings)
+    slowest, per_draw, seconds = gibbs_mixing(problem, sweeps)
+    yield f"Gibbs: {per_draw:.0f} sweeps per effective draw of {slowest}, in {sweeps:,} sweeps"
+    chain = Chain(problem, {}, Chunk(1, 0, 0, hmc.WARMUP, hmc.WARMUP))
+    for iteration in range(hmc.WARMUP):
         chain.advance(iteration)
-    p = read_posterior(work / "paper/posterior.nc").fitted.central
-    state = gibbs.run(problem, {}, Chunk(1, 0, 0, 5, 5))[0]
+    p = chain.target.parameters(chain.point)
     costs = {
-        "The paper's sampler in NumPy": GIBBS_ITERATIONS * rivals.numpy_iteration_seconds(problem, p),
-        "sampler.method: gibbs": GIBBS_ITERATIONS
-        * _seconds(lambda: gibbs.run(problem, state, Chunk(1, 0, 5, 35, 5)), 1)
-        / 30,
-        "sampler.method: auto, whole process": one.cpu / ess,
+        "The paper's sampler in NumPy": per_draw * rivals.numpy_iteration_seconds(problem, p),
+        "sampler.method: gibbs": per_draw * seconds,
+        "sampler.method: auto, whole process": fit.cpu / max(ess, 1),
     }
-    if importlib.util.find_spec("numpyro"):
-        draws, seconds = rivals.nuts(
-            problem, chain.target.parameters(chain.point), chain.target.field(chain.point)[0], warmup=60, draws=100
-        )
+    if sweeps >= SWEEPS and importlib.util.find_spec("numpyro"):
+        draws, seconds = rivals.nuts(problem, p, chain.target.field(chain.point)[0], warmup=60, draws=100)
         costs["NumPyro's NUTS, a short run"] = seconds / min(bulk_ess(column[None]) for column in draws.T)
     for name, cost in costs.items():
         yield f"{name}: {cost:.3g} CPU s per effective draw, speed {next(iter(costs.values())) / cost:.3g}"
-    field, out, square = chain.point.z, np.empty_like(chain.point.z), np.ones((len(chain.point.z),) * 2, np.float32)
-    gradient = _seconds(lambda: chain.target.gradient(chain.point.theta, field), 300)
-    products = _seconds(lambda: ([np.matmul(square, field, out=out) for _ in range(4)], field @ out.T), 300)
+
+    z = chain.point.z
+    out = np.empty_like(z)
+    square = np.ones((len(z), len(z)), np.float32)
+    gradient = _seconds(lambda: chain.target.gradient(chain.point.theta, z), 300)
+    products = _seconds(lambda: ([np.matmul(square, z, out=out) for _ in range(4)], z @ out.T), 300)
     yield f"Gradient: {1e3 * gradient:.2f} ms, {gradient / products:.1f} times its five matrix products alone"
+
+
+def main(words: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("config", type=Path)
+    parser.add_argument("--sweeps", type=int, default=SWEEPS)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="as for raincast")
+    arguments = parser.parse_args(words)
+    with one_blas_thread():
+        slowest, per_draw, seconds = gibbs_mixing(_problem(arguments.config, arguments.set), arguments.sweeps)
+    ess = arguments.sweeps / per_draw
+    print(f"{per_draw:.0f} sweeps per effective draw of {slowest} (ESS {ess:.0f}), at {1e3 * seconds:.1f} ms a sweep")
+
+
+if __name__ == "__main__":
+    main()

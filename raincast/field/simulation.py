@@ -8,7 +8,7 @@ from raincast.field.covariance import innovation_covariance
 from raincast.field.kernel import propagator
 from raincast.field.parameters import Parameters
 from raincast.field.structure import Nodes, Structure
-from raincast.records import Array, world_record
+from raincast.records import Array, in_tips, world_record
 
 
 class Simulation(NamedTuple):
@@ -28,8 +28,7 @@ def gauge_rain(latent: Array, lam: Array | float, threshold: float, step: np.tim
     """`to_rain` as a gauge could report it: at least one tip when wet, and never above the world record."""
     record = world_record(step / np.timedelta64(1, "h"))
     with np.errstate(over="ignore"):
-        rain = to_rain(latent, lam, threshold)
-    return np.where(rain > 0, np.clip(rain, 2 * threshold, record), 0.0)
+        return np.minimum(in_tips(to_rain(latent, lam, threshold), threshold), record)
 
 
 def draw_scales(structure: Structure, p: Parameters, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 
 from raincast.field.priors import Priors
-from raincast.geometry.voronoi import distances
+from raincast.geometry.voronoi import distances, spacing
 from raincast.records import Array
 
 CLOSEST = 0.01  # of the usual spacing: gauges nearer than this would make V singular
@@ -60,9 +60,7 @@ class Nodes:
     @cached_property
     def spacing(self) -> float:
         """The usual distance to the nearest node that stands elsewhere, in km."""
-        apart = distances(self.xy, self.xy)
-        nearest = np.where(apart > 1e-3, apart, np.inf).min(axis=1)
-        return min(float(np.median(nearest)), 2 * self.span)
+        return min(spacing(self.xy), 2 * self.span)
 
     @cached_property
     def lift(self) -> Array:
@@ -96,7 +94,3 @@ class Problem:
     nodes: Nodes
     panel: Panel
     priors: Priors
-
-    @property
-    def layout(self) -> Nodes:
-        return self.nodes

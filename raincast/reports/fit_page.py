@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,8 +31,10 @@ def _draw(report: FitReport, name: str) -> Plot:
     return draw(report, name)
 
 
-def write_fit_page(report: FitReport, drawings: Drawings, folder: Path, name: str = "fit") -> tuple[Path, ...]:
-    """Write <name>.html and its plots."""
+def write_fit_page(
+    report: FitReport, drawings: Drawings, folder: Path, name: str = "fit", **settings: Any
+) -> tuple[Path, ...]:
+    """Write <name>.html and its plots. `settings` are those of `rendering.page_settings`."""
     return write_page(
         "fit",
         folder / f"{name}.html",
@@ -42,6 +45,7 @@ def write_fit_page(report: FitReport, drawings: Drawings, folder: Path, name: st
         worst_ess=min(report.free, key=lambda parameter: np.nan_to_num(parameter.ess), default=None),
         priors={key: np.quantile(draws, [0.025, 0.975]).tolist() for key, draws in report.prior_draws.items()},
         drift=_spell_drift(report.kernel.drift) if report.kernel else "",
+        **settings,
     )
 
 

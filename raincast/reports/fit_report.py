@@ -22,7 +22,7 @@ class KernelShape:
 class FitReport:
     converged: bool
     ess_target: int
-    parameters: Sequence[Any]  # each with name, unit, mode, low, high, ess, rhat and fixed
+    parameters: Sequence[Any]  # each with name, unit, mode, low, high, ess, ess_tail, rhat and fixed
     draws: Mapping[str, Array]  # (chain, draw) by parameter name; fixed ones may be absent
     prior_draws: Mapping[str, Array]  # (draw,) some thousands by parameter name; absent where the prior is flat
     spectral_radius: float
@@ -31,7 +31,7 @@ class FitReport:
     observed: Array  # (time, station) mm, NaN where missing
     simulated: Array  # (replicate, time, station) mm, free runs of the fitted model over the same steps
     description: str = ""  # the model and the training period, in a sentence or two
-    notes: Sequence[str] = ()  # a sentence for each finding about the inputs or the sampler
+    notes: Sequence[str] = ()  # a sentence for each warning about the sampler or the inputs
 
     @property
     def free(self) -> list[Any]:

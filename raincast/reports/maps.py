@@ -38,16 +38,6 @@ def outline_areas(axes: Axes, areas: Mapping[str, Shape]) -> None:
     fill_cells(axes, others, facecolor="none", edgecolor=AREA_COLOUR, linewidth=width, zorder=2)
 
 
-def frame_map(axes: Axes, shapes: Iterable[Shape], xy: Array | None = None) -> None:
-    """Fit the axes around shapes and points (point, 2), with equal scales and labelled in km."""
-    corners = shapely.total_bounds(list(shapes)).reshape(2, 2)
-    points = corners if xy is None else np.vstack([corners, xy])
-    margin = 0.04 * np.ptp(points, axis=0).max()
-    low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="East (km)", ylabel="North (km)")
-    axes.ticklabel_format(useOffset=False, style="plain")
-
-
 def outlines(shapes: Iterable[Shape]) -> list[Path]:
     """Each shape as one path. Matplotlib leaves a hole only where a ring turns against the outer one."""
     oriented = shapely.orient_polygons(np.array(list(shapes), dtype=object))

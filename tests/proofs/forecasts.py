@@ -11,14 +11,15 @@ from scipy.special import chdtri, eval_sh_legendre, ndtr
 from raincast.field.conditional import sample_fields
 from raincast.field.dynamics import Dynamics
 from raincast.field.kernel import spectral_radius
-from raincast.field.members import follow
+from raincast.field.members import filtered_states
 from raincast.field.parameters import Parameters
+from raincast.field.posterior import FieldPosterior
 from raincast.field.regressors import Regressors
 from raincast.field.simulation import gauge_rain, simulate
 from raincast.field.structure import Nodes, Panel, Structure
 from raincast.forecasting import forecaster
 from raincast.forecasting.coverage import cover
-from raincast.forecasting.fitted import Fitted
+from raincast.forecasting.fitted import Fitted, Region
 from raincast.geometry.weights import area_weights
 from raincast.records import ALWAYS, Array, Observations, Places, WeatherModel
 from raincast.verification.scores import randomised_rank
@@ -27,7 +28,18 @@ STEP, HORIZON, WEEK = np.timedelta64(3 * 3600, "s"), 8, 56
 LIMIT = 4.0
 AREAS = {"domain": shapely.box(0, 0, 200, 100), "catchment": shapely.box(80, 40, 105, 60)}
 
-PAPER = Parameters(1.58, 0.0685, 1.04, 92, 1.59e-4, rho1=93.6, c=4.1, alpha=0.704, u=0.879, beta=np.array([-1.05, 0.7]))
+PAPER = Parameters(
+    lam=1.58,
+    tau2=0.0685,
+    sigma2=1.04,
+    rho0=92,
+    phi=1.59e-4,
+    rho1=93.6,
+    c=4.1,
+    alpha=0.704,
+    u=0.879,
+    beta=np.array([-1.05, 0.7]),
+)
 SCALED = PAPER._replace(gain=0.85, memory=0.3, rho1=50, c=1, stretch=0.3, drift_x=25, lam=2.2, sigma2=0.5, df=6)
 TRUTHS = {
     "sar": (Structure("separable"), PAPER._replace(phi=0.6)),
@@ -66,8 +78,10 @@ def truth(model: str, gauges: Places) -> tuple[Structure, Parameters]:
 
 def fitted_at(structure: Structure, p: Parameters, gauges: Places) -> Fitted:
     regressors = Regressors(("nwp.moisture",), np.zeros(1), np.ones(1), "nwp", np.array([4.0, 0.0]), 0.9)
-    draws = p.vector()[None, None]
-    return Fitted(structure, gauges, len(gauges), cell_areas(gauges.xy), STEP, regressors, draws, STEP * 0)
+    nodes = Nodes(gauges.xy, cell_areas(gauges.xy))
+    field = FieldPosterior(structure, nodes, regressors, p.vector()[None, None])
+    region = Region(gauges, len(gauges), np.ones(len(gauges), bool), (field,))
+    return Fitted(gauges, len(gauges), nodes.areas, STEP, (region,), STEP * 0)
 
 
 def ranks(model: str, gauges: int, issues: int, seed: int = 0, **errors: float) -> dict[str, Array]:
@@ -81,13 +95,13 @@ def ranks(model: str, gauges: int, issues: int, seed: int = 0, **errors: float) 
     fitted = fitted_at(structure, p._replace(**errors), stations)
     coverage = cover(fitted, stations, left_out, AREAS, area_points=3)
     xy, steps = coverage.places.xy, WEEK + 2 * HORIZON * issues
-    layout = Nodes(xy, np.pad(cell_areas(xy[: gauges + 3]), (0, len(xy) - gauges - 3)))
+    nodes = Nodes(xy, np.pad(cell_areas(xy[: gauges + 3]), (0, len(xy) - gauges - 3)))
     design, wind = weather(steps, len(xy), rng)
-    rain = gauge_rain(simulate(structure, layout, p, design, wind, rng).latent, p.lam, structure.threshold, STEP)
+    rain = gauge_rain(simulate(structure, nodes, p, design, wind, rng).latent, p.lam, structure.threshold, STEP)
     observations, nwp = _records(stations.ids, rain[:, :gauges], design, wind, rng)
     outcomes, found = np.hstack([rain[:, coverage.shown], rain @ coverage.weights.T]), []
     issuer = forecaster.Forecaster(fitted, coverage, HORIZON, 99, seed)
-    with patch.object(forecaster, "shares", lambda members, nodes: [members]):  # one filter serves identical draws
+    with patch.object(forecaster, "members_per_draw", lambda members, nodes: [members]):  # the draws are identical
         for t in range(WEEK, steps, 2 * HORIZON):
             ensemble = issuer.issue(observations, nwp, observations.times[t - 1])
             members = np.moveaxis(np.concatenate([ensemble.rain, ensemble.areal], axis=2), 0, -1)
@@ -134,16 +148,16 @@ def shortcut(model: str, gauges: int, issues: int, draws: int, dry_week: bool = 
     rng, past = np.random.default_rng(seed), 80
     stations = scatter(gauges, "gauge", rng)
     structure, p = truth(model, stations)
-    fitted = fitted_at(structure, p, stations)
-    dynamics, rows, losses = Dynamics(structure, fitted.layout, p, np.empty((0, 2))), [], []
+    (field,) = fitted_at(structure, p, stations).fields
+    dynamics, rows, losses = Dynamics(structure, field.nodes, p, np.empty((0, 2))), [], []
     for issue in range(issues):
         design, wind = weather(past + HORIZON, gauges, rng)
-        rain, trend = simulate(structure, fitted.layout, p, design, wind, rng).rain[:past], design @ p.beta
+        rain, trend = simulate(structure, field.nodes, p, design, wind, rng).rain[:past], design @ p.beta
         if dry_week:
             rain[-WEEK:] = 0
-        panel, recent = Panel(rain, design[:past], wind[:past]), slice(past - fitted.memory, past)
-        exact = sample_fields(structure, fitted.layout, panel, p, draws, seed, issue).xi[:, -1]
-        mean, covariance = deque(follow(dynamics, rain[recent], trend[recent], wind[recent]), maxlen=1)[0].nodes
+        panel, recent = Panel(rain, design[:past], wind[:past]), slice(past - field.spin_up, past)
+        exact = sample_fields(structure, field.nodes, panel, p, draws, seed, issue).xi[:, -1]
+        mean, covariance = deque(filtered_states(dynamics, rain[recent], trend[recent], wind[recent]), 1)[0].nodes
         sd = exact.std(axis=0)
         rows.append([(((mean - exact.mean(axis=0)) / sd) ** 2).mean(), (np.sqrt(covariance.diagonal()) / sd).mean()])
         losses.append(_expected_loss(dynamics, mean, covariance, exact, trend[past:], wind[past:]))

@@ -46,6 +46,7 @@ def forecast_page(folder):
 def fit_page(folder, **changes):
     rng = np.random.default_rng(0)
     figures = {"unit": "km", "mode": 98.76, "low": 90.0, "high": 110.0, "ess": 500, "rhat": 1.001, "fixed": False}
+    figures["ess_tail"] = 321
     variants = [{"name": "rho0", "rhat": 1.2}, {"name": AWKWARD[2] + AWKWARD[3]}, {"name": "u", "fixed": True}]
     parameters = [SimpleNamespace(**figures | variant) for variant in variants]
     report = FitReport(

@@ -20,7 +20,7 @@ from raincast.field.structure import Problem
 from raincast.runtime.executors import Executor
 from raincast.runtime.progress import progress
 
-__all__ = ["Chains", "Checkpoint", "Plan", "sample", "sample_all"]
+__all__ = ["Chains", "Checkpoint", "Plan", "sample_all"]
 
 SAMPLERS = {"auto": "raincast.field.sampling.hmc", "gibbs": "raincast.field.sampling.gibbs"}
 CHUNK_SCALE = 2e4  # iterations times the root of the field's size: a second or two, more where states are large
@@ -80,18 +80,6 @@ def sample_all(
             usual = np.mean([*expected.values()] or run.warmup + (plan.draws or 2 * plan.first_target))
             update(checkpoint.iteration, max(len(runs) * float(usual), checkpoint.iteration), detail)
     return [judge(run, problem.priors.free, plan.ess) for run, problem in zip(runs, problems, strict=True)]
-
-
-def sample(
-    problem: Problem,
-    plan: Plan,
-    executor: Executor,
-    label: str = "Sampling",
-    saved: Checkpoint | None = None,
-    save: Callable[[Checkpoint], None] = lambda checkpoint: None,
-) -> Chains:
-    """`sample_all` for one problem."""
-    return sample_all([problem], plan, executor, label, saved, save)[0]
 
 
 def _fresh_run(problem: Problem, plan: Plan) -> Run:

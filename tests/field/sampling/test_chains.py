@@ -6,7 +6,7 @@ import pytest
 
 from raincast.field.priors import normal
 from raincast.field.sampling import hmc
-from raincast.field.sampling.chains import Plan, sample, sample_all
+from raincast.field.sampling.chains import Plan, sample_all
 from raincast.field.sampling.chunks import Chunk
 from raincast.field.sampling.hmc.mass import LowRank
 from raincast.field.sampling.start import starting_point
@@ -18,7 +18,7 @@ from tests.field.problems import make
 
 def test_sampling_goes_on_until_arviz_agrees_and_finds_the_truth():
     problem, truth, _ = make("sar", nodes=6, steps=80)
-    chains = sample(problem, Plan(chains=2, ess=100, warmup=100), Executor())
+    (chains,) = sample_all([problem], Plan(chains=2, ess=100, warmup=100), Executor())
     assert chains.converged
     assert not chains.warnings
     assert chains.stats["lp"].shape == chains.draws.shape[:2]
@@ -29,7 +29,7 @@ def test_sampling_goes_on_until_arviz_agrees_and_finds_the_truth():
 
 
 def test_sampling_gives_up_at_the_limit():
-    chains = sample(make("sar")[0], Plan(chains=2, ess=400, warmup=20, max_draws=30), Executor())
+    (chains,) = sample_all([make("sar")[0]], Plan(chains=2, ess=400, warmup=20, max_draws=30), Executor())
     assert not chains.converged
     assert chains.draws.shape[:2] == (2, 30)
 
