@@ -1,128 +1,138 @@
-"""The tables of docs/skill.md, from real networks. Fits are kept in runs/skill and reused.
+"""The tables of docs/skill.md, from real networks. Fits are kept in runs/skill.
 
 RAINCAST_REAL_DATA=FOLDER python -m benchmarks.skill [TABLE ...]
 """
 
 import argparse
+import logging
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.skill_cases import Case, inputs_of
+from benchmarks.skill_cases import Case
 from benchmarks.skill_rivals import boosted_trees, calibrated_weather_model, weather_model
 from raincast.geometry.weights import area_weights
-from raincast.margins import TERMS
 from raincast.records import Array
 from raincast.runtime.threads import one_blas_thread
-from raincast.verification.cases import MIN_COVERAGE
 from raincast.verification.scores import crps, median, neighbouring_pairs, randomised_rank, variogram
 
 TEST_CASES = [
     *(Case("ireland", start) for start in ("2017-05-01", "2017-09-01")),
     *(Case("netherlands", start) for start in ("2021-05-01", "2022-03-01", "2023-12-01", "2024-08-01")),
 ]
-DEVELOPMENT_CASES = [
-    *(Case("ireland", start) for start in ("2017-01-01", "2017-03-01", "2017-06-02", "2017-07-31")),
-    *(Case("netherlands", start) for start in ("2021-07-01", "2021-10-01", "2022-06-01", "2023-05-01")),
-]
-SUBTROPICS = [Case("new-south-wales", start) for start in ("2020-11-02", "2020-12-29")]
+SUBTROPICS = Case("new-south-wales", "2020-11-02")
+LONG_RECORD = Case("netherlands", "2021-01-01", trained=8760, tested=2920, every=11)
 NORWAY = Case("norway", "2016-10-01", trained=244, tested=120, steps=4, every=4)
-STEPS = ["Step 1", "2", "3", "4", "6", "8", "All 8"]
 
+AUTO = {"`auto`": {}}
+PARTS = AUTO | {"Margins alone": {"calibration": ["-field"]}, "Field alone": {"calibration": False}}
+PRESETS = {f"`{preset}`": {"preset": preset} for preset in ("noar", "sar", "convar")}
+STEPS = ["Step 1", "2", "4", "8", "All 8"]
+BLOCK = 8  # forecasts that the bootstrap keeps together: three days, or more
 
-def trees(case: Case) -> Array:
-    stations = inputs_of(case.network).network.stations
-    return boosted_trees(case.gauges, stations, case.trained, case.issues, case.steps)
-
-
-FORECASTERS: dict[str, Callable[[Case], Array]] = {
-    **{f"`{preset}`": partial(Case.hindcast, preset=preset) for preset in ("noar", "sar", "convar")},
-    "`auto`, `calibration: false`": partial(Case.hindcast, calibrated=False),
-    "`auto`": Case.hindcast,
-    "Boosted trees": trees,
-}
+Members = Mapping[str, Array]
 
 
 def heading(*columns: str) -> None:
     print(f"\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
 
 
-def row(name: str, values: Iterable[float], form: str = ".3f") -> None:
-    print(f"| {name} | {' | '.join(format(value, form) for value in values)} |", flush=True)
+def row(name: str, values: Iterable[float | str], form: str = ".3f") -> None:
+    print(f"| {name} | {' | '.join(v if isinstance(v, str) else format(v, form) for v in values)} |", flush=True)
 
 
-def by_step(skills: Iterable[Array]) -> Array:
-    mean = np.mean(list(skills), 0)
-    return np.append(mean[[0, 1, 2, 3, 5, 7]], mean.mean())
+def resampled_skill(case: Case, members: Array) -> Array:
+    """(1 + resample, step): as measured, then by a block bootstrap that is the same for all of a case's forecasters."""
+    starts = np.arange(0, len(case.issues), BLOCK)
+    ours, usual = (np.add.reduceat(score, starts) for score in (case.score(members), case.climatology))
+    rng = np.random.default_rng([*case.start.encode()])
+    counts = np.vstack(
+        [np.ones(len(starts)), rng.multinomial(len(starts), np.full(len(starts), 1 / len(starts)), 1000)]
+    )
+    return 1 - counts @ ours / (counts @ usual)
 
 
-def compare(cases: list[Case], names: Iterable[str]) -> dict[str, list[Array]]:
-    heading("Forecaster", *STEPS)
-    skills = {}
-    for name in names:
-        skills[name] = [case.skill(FORECASTERS[name](case)) for case in cases]
-        row(name, by_step(skills[name]))
-    return skills
+def skill_table(cases: Sequence[Case], found: Sequence[Members]) -> None:
+    """The mean over the cases, with 95% intervals, and how far the first forecaster is ahead of each other one."""
+
+    def interval(values: Array) -> str:
+        return "{:.3f} ({:.3f} to {:.3f})".format(values[0], *np.quantile(values[1:], [0.025, 0.975]))
+
+    skills = {
+        name: np.mean([resampled_skill(case, members[name]) for case, members in zip(cases, found, strict=True)], 0)
+        for name in found[0]
+    }
+    first = next(iter(skills.values()))
+    heading("Forecaster", *STEPS, "First row's lead, step 1", "All 8")
+    for name, skill in skills.items():
+        leads = [interval((first - skill)[:, 0]), interval((first - skill).mean(1))] if skill is not first else ["", ""]
+        row(name, [interval(skill[:, 0]), *skill[0, [1, 3, 7]], interval(skill.mean(1)), *leads])
 
 
-def presets(cases: list[Case], names: Iterable[str]) -> None:
-    skills = compare(cases, names)
-    heading("Training from", "`auto`, step 1", "Trees", "`auto`, all 8", "Trees", "`auto`, worst step")
-    for case, ours, theirs in zip(cases, skills["`auto`"], skills["Boosted trees"], strict=True):
-        row(f"{case.network} {case.start}", [ours[0], theirs[0], ours.mean(), theirs.mean(), ours.min()])
+def trees(case: Case) -> Members:
+    stations = case.inputs.network.stations
+    return {"Boosted trees": boosted_trees(case.gauges, stations, case.trained, case.issues, case.steps)}
 
 
-def left_out() -> None:
-    compare([replace(case, hidden=4) for case in TEST_CASES], list(FORECASTERS)[2:5])
+def models(cases: Sequence[Case], chosen: Mapping[str, dict]) -> None:
+    skill_table(cases, [case.hindcasts(chosen) for case in cases])
 
 
-def kernels() -> None:
-    heading("`model.kernel`", "Step 1", "All 8", "New South Wales, step 1", "All 8")
-    for kernel in ("isotropic", "anisotropic"):
-        groups = ([replace(case, kernel=kernel) for case in cases] for cases in (DEVELOPMENT_CASES, SUBTROPICS))
-        skills = [by_step(case.skill(case.hindcast()) for case in cases) for cases in groups]
-        row(f"`{kernel}`", np.ravel(np.array(skills)[:, [0, -1]]))
+def parts(cases: Sequence[Case], rivals: Callable[[Case], Members] = trees) -> None:
+    found = [{**case.hindcasts(PARTS), **rivals(case)} for case in cases]
+    skill_table(cases, found)
+    coherence(cases, [members["`auto`"] for members in found])
 
 
-def gains(cases: list[Case]) -> dict[str, Array]:
-    """Skill (step,) with every term less that without one, or without any. Terms without inputs gain nothing."""
-    used = cases[0].terms
-    choices = [used, *([other for other in used if other != term] for term in used), []]
-    full, *reduced = np.mean([case.with_terms(choices) for case in cases], 0)
-    return dict.fromkeys(TERMS, 0 * full) | dict(zip([*used, "All"], full - reduced, strict=True))
+def left_out(cases: Sequence[Case]) -> None:
+    models([replace(case, hidden=4) for case in cases], AUTO)
 
 
-def terms() -> None:
-    temperate, *others = (gains(cases) for cases in (DEVELOPMENT_CASES, SUBTROPICS, [NORWAY]))
-    heading("Gain from", *STEPS, "New South Wales", "Norway")
-    for name, gain in temperate.items():
-        row(f"`{name}`" if name in TERMS else name, [*by_step([gain]), *(each[name].mean() for each in others)], "+.3f")
+def record_length(case: Case) -> None:
+    """The same year, forecast from all that came before it and from the last 90 days of that."""
+    late = replace(case, start=str(case.gauges.times[case.trained - 721]), trained=720)
+    skill_table([case], [{"All of it": case.hindcasts(AUTO)["`auto`"], "90 days": late.hindcasts(AUTO)["`auto`"]}])
 
 
-def versus_nwp() -> None:
-    case, nwp = NORWAY, inputs_of(NORWAY.network).nwp
+def subsampling(case: Case) -> None:
+    """A field that is sampled from a part of the record, beside one sampled from all of it."""
+    found = {"Subsampled": case.hindcasts(AUTO)["`auto`"]}
+    with patch("raincast.fitting.pieces.MOST_EXACT", np.inf):
+        found["Exact"] = replace(case, work=case.work / "exact").hindcasts(AUTO)["`auto`"]
+    heading(case.network, "CRPS at gauges, mm", "Of the areal total, mm", "Variogram score")
+    for name, members in found.items():
+        kinds = quantities(case, members)
+        scored = (kinds[kind] for kind in ("Gauge, every step", "Areal mean, 24-hour total"))
+        row(name, [*(np.nanmean(crps(np.sort(x), y)) for x, y in scored), variogram_score(case, members)], ".4f")
+
+
+def versus_nwp(case: Case) -> None:
+    nwp = case.inputs.nwp
     raw = weather_model(case.gauges, nwp, case.issues, case.steps)
     known = np.isfinite(raw + case.outcomes)
     members = {
         "Weather model": raw[..., None],
         "Weather model, calibrated alone": calibrated_weather_model(case.gauges, nwp, case.trained, raw),
-    } | {name: forecast(case) for name, forecast in FORECASTERS.items() if forecast is not trees}
+        **case.hindcasts(PARTS | {"`auto` without the weather model": {"calibration": ["-nwp"], "wind": "none"}}),
+    }
     heading(f"Forecaster ({known.sum():,} cases)", "MAE, mm", "CRPS, mm")
     for name, values in members.items():
-        x, y = np.sort(values[known]), case.outcomes[known]
-        row(name, [np.abs(median(x) - y).mean(), crps(x, y).mean()])
+        ordered = np.sort(values[known])
+        row(name, [np.abs(median(ordered) - case.outcomes[known]).mean(), crps(ordered, case.outcomes[known]).mean()])
 
 
 def quantities(case: Case, members: Array) -> dict[str, tuple[Array, Array]]:
     """Members and outcomes of single steps and of sums. The gauges that report share out the domain."""
-    network, y = inputs_of(case.network).network, case.outcomes
+    network = case.inputs.network
+    y = case.outcomes
     weights = area_weights(network.stations.xy, [network.areas["domain"]])[0] * np.isfinite(y)
     covered = weights.sum(-1, keepdims=True)
-    weights = weights / np.where(covered >= MIN_COVERAGE, covered, np.nan)
+    weights = weights / np.where(covered >= 0.75, covered, np.nan)
     areal = (members * weights[..., None]).sum(2), (np.nan_to_num(y) * weights).sum(2)
     return {
         "Gauge, step 1": (members[:, 0], y[:, 0]),
@@ -134,32 +144,34 @@ def quantities(case: Case, members: Array) -> dict[str, tuple[Array, Array]]:
     }
 
 
-def coherence() -> None:
-    rng, ranks, scores, largest = np.random.default_rng(0), {}, [], []
-    for case in TEST_CASES:
-        members = case.hindcast()
-        pairs = neighbouring_pairs(inputs_of(case.network).network.stations.xy, case.steps)
-        for name, (x, y) in quantities(case, members).items():
-            ranks.setdefault(name, []).append(randomised_rank(x, y, rng)[np.isfinite(y)])
-        for x, y in zip(members.reshape(len(members), -1, members.shape[-1]), case.outcomes, strict=True):
-            scores.append([np.nanmean(variogram(each, y.ravel(), pairs)) for each in (x, rng.permuted(x, axis=1))])
-        largest.append([members.max(), np.nanmax(case.gauges.rain)])
-    heading("Outcomes", "Below q10", "Above q90", "Above q99")
-    for name, parts in ranks.items():
-        rank = np.concatenate(parts)
-        row(name, [np.mean(rank < 0.1), np.mean(rank > 0.9), np.mean(rank > 0.99)], ".1%")
-    heading("", "Variogram score", "Shuffled", "Largest member, mm", "Largest observation, mm")
-    row("`auto`", [*np.nanmean(scores, 0), *np.max(largest, 0)])
+def variogram_score(case: Case, members: Array) -> float:
+    pairs = neighbouring_pairs(case.inputs.network.stations.xy, case.steps)
+    forecasts = zip(members.reshape(len(members), -1, members.shape[-1]), case.outcomes, strict=True)
+    return float(np.nanmean([variogram(x, y.ravel(), pairs) for x, y in forecasts]))
+
+
+def coherence(cases: Sequence[Case], hindcasts: Sequence[Array]) -> None:
+    """How often outcomes fall in the tails: for the members, and for the same members in random order."""
+    rng = np.random.default_rng(0)
+    ranks: dict[str, dict[bool, list[Array]]] = {}
+    for case, members in zip(cases, hindcasts, strict=True):
+        for shuffled in (False, True):
+            for name, (x, y) in quantities(case, rng.permuted(members, axis=-1) if shuffled else members).items():
+                ranks.setdefault(name, {}).setdefault(shuffled, []).append(randomised_rank(x, y, rng)[np.isfinite(y)])
+    heading("Outcomes", "Below q10", "Above q90", "Above q99", "Shuffled: below q10", "Above q90")
+    for name, both in ranks.items():
+        own, shuffled = map(np.concatenate, both.values())
+        row(name, map(np.mean, [own < 0.1, own > 0.9, own > 0.99, shuffled < 0.1, shuffled > 0.9]), ".1%")
 
 
 TABLES: dict[str, Callable[[], None]] = {
-    "presets": partial(presets, TEST_CASES, FORECASTERS),
-    "nwp": versus_nwp,
-    "subtropics": partial(presets, SUBTROPICS, list(FORECASTERS)[3:]),
-    "kernels": kernels,
-    "terms": terms,
-    "coherence": coherence,
-    "left-out": left_out,
+    "parts": partial(parts, TEST_CASES),
+    "presets": partial(models, TEST_CASES, PRESETS),
+    "nwp": partial(versus_nwp, NORWAY),
+    "left-out": partial(left_out, TEST_CASES),
+    "record-length": partial(record_length, LONG_RECORD),
+    "subsampled-gauges": partial(subsampling, SUBTROPICS),
+    "subsampled-years": partial(subsampling, LONG_RECORD),
 }
 
 
@@ -172,6 +184,7 @@ def main() -> None:
     if "RAINCAST_REAL_DATA" not in os.environ:
         print("Skipped: RAINCAST_REAL_DATA does not name a folder of real networks.", file=sys.stderr)
         return
+    logging.disable(logging.WARNING)  # The fits are short, and would each say so.
     with one_blas_thread():
         for name in names:
             TABLES[name]()

@@ -4,6 +4,9 @@ The margins give the quantiles of rain at each place and step. The field gives s
 kept: the member that is wettest in the field takes the highest quantile, and so on. That is ensemble copula coupling
 (Schefzik, Thorarinsdottir and Gneiting 2013). Without margins, the field's own amounts stand.
 
+What the margins' predictors explain is mostly widespread, so what they leave is more local than the field supposes.
+The field is therefore mixed with noise that belongs to each gauge, the more so the more skill the margins have.
+
 Where regions overlap, both their quantiles and their standardised fields are averaged.
 """
 
@@ -20,6 +23,8 @@ from raincast.forecasting.field_forecast import forecast_field, lacks_covariates
 from raincast.forecasting.fitted import Fitted
 from raincast.records import Array, Ensemble, Observations, WeatherModel, in_tips
 from raincast.runtime.threads import one_blas_thread
+
+LOCAL_SHARE = 0.6  # of the template's variance, per unit of the margins' skill
 
 
 def couple(quantiles: Array, template: Array) -> Array:
@@ -61,12 +66,13 @@ class Forecaster:
         recent = observations.between(issue_time - self.lookback * step, issue_time).at(coverage.known)
         rng = np.random.default_rng([self.seed, int(issue_time.astype("datetime64[s]").astype(np.int64)) % 2**63])
         levels = stratified_levels(self.members, self.steps, rng)
+        local = rng.standard_normal((self.members, coverage.nodes))
         noise = WhiteNoise.draw(self.members, self.steps, coverage.nodes, len(coverage.places) - coverage.nodes, rng)
         quantiles, template = np.zeros((2, self.members, self.steps, len(coverage.places)))
         sentences = [*lacking.changed_gauges(self.fitted, coverage), *lacking.silent_gauges(recent)]
         with one_blas_thread():
             for part in coverage.parts:
-                regional = self._regional(part, recent, nwp, levels, noise.at(part.positions))
+                regional = self._regional(part, recent, nwp, levels, noise.at(part.positions), local)
                 quantiles[..., part.positions] += part.share * regional.quantiles
                 template[..., part.positions] += part.share * regional.template
                 sentences += regional.lacking
@@ -75,7 +81,7 @@ class Forecaster:
             return coverage.ensemble(rain, issue_time, step, tuple(dict.fromkeys(sentences)))
 
     def _regional(
-        self, part: Part, recent: Observations, nwp: WeatherModel | None, levels: Array, noise: WhiteNoise
+        self, part: Part, recent: Observations, nwp: WeatherModel | None, levels: Array, noise: WhiteNoise, local: Array
     ) -> RegionalForecast:
         region = part.region
         issue_time = recent.times[-1]
@@ -96,6 +102,9 @@ class Forecaster:
         distributions = margins.distributions(known, scores)
         sentences += [f"The calibration did without {what}." for what in distributions.lacking]
         quantiles = np.minimum(distributions.quantiles(levels), margins.ceiling)
+        share = LOCAL_SHARE * distributions.skill
+        local = known.network.at_places(local[:, part.positions[: region.gauges]])
+        template = np.sqrt(1 - share) * template + np.sqrt(share) * local[:, None]
         return RegionalForecast(quantiles, template, tuple(sentences))
 
     def _dynamics(self, part: Part, issue_time: np.datetime64) -> list[tuple[Dynamics, int]]:

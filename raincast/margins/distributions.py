@@ -21,6 +21,7 @@ Inputs = frozenset[str]
 class Distributions(NamedTuple):
     location: Array  # (step, place) sqrt(mm)
     scale: Array  # (step, place)
+    skill: Array  # (step, place) what the regressions showed in training
     lacking: tuple[str, ...]  # what they had to do without, as phrases
 
     def quantiles(self, levels: Array) -> Array:
@@ -59,12 +60,12 @@ class Margins:
         newest = known.ahead(-delay)
         contexts = {lost: Context(self.statistics.without(lost), newest, by_lead) for lost in subsets(STEERING)}
         steps = [self._step(contexts, lead) for lead in leads]
-        location, scale = np.stack([parameters for parameters, _ in steps], axis=1)
+        location, scale, skill = np.stack([parameters for parameters, _ in steps], axis=1)
         lost = set().union(*(missing for _, missing in steps))
-        return Distributions(location, scale, tuple(INPUTS[name] for name in INPUTS if name in lost))
+        return Distributions(location, scale, skill, tuple(INPUTS[name] for name in INPUTS if name in lost))
 
     def _step(self, contexts: Mapping[Inputs, Context], lead: int) -> tuple[Array, set[str]]:
-        """Location and scale (2, place), and the inputs that are missing although training had them at this lead.
+        """Location, scale and skill (3, place), and the inputs that are missing although training had them.
 
         The gauges count less far from the network, and beyond the last lead that was fitted. What takes their place
         is the weather model where it covers the place itself, and otherwise the climate.
@@ -84,14 +85,15 @@ class Margins:
         return informed, _causes(missing, usual) | (set() if "rain" in missing else missing & {"wind"})
 
     def _evaluate(self, contexts: Mapping[Inputs, Context], lead: int, missing: set[str]) -> tuple[Array, int]:
-        """(2, place) by the best regression that needs nothing `missing`, and the lead that it was fitted for."""
+        """(3, place) by the best regression that needs nothing `missing`, and the lead that it was fitted for."""
         usable = [inputs for inputs in self.regressions if not inputs & missing]
         best = max(usable, key=lambda inputs: ("nwp" in inputs, len(inputs), sorted(inputs)))
         nearest = min(self.regressions[best], key=lambda fitted: abs(fitted - lead))
         regression = self.regressions[best][nearest]
         context = contexts[self.statistics.lost(best)]
         predictors = {name: predictor_values(context, name, lead) for name in regression.effects}
-        return np.reshape(np.broadcast_arrays(*regression.distribution(predictors)), (2, -1)), nearest
+        parameters = np.broadcast_arrays(*regression.distribution(predictors), regression.link.skill)
+        return np.reshape(parameters, (3, -1)), nearest
 
 
 def subsets(inputs: Inputs) -> list[Inputs]:

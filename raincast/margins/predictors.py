@@ -308,12 +308,12 @@ def _nwp_slopes(x: Context, lead: int) -> Array:
     return x.network.local_slopes(nwp_here(x, lead), 2 * x.network.middle_range)
 
 
-@from_nwp()
+@from_nwp(limit=3.0)
 def nwp_slope_east(x: Context, lead: int) -> Array:
     return _nwp_slopes(x, lead)[0]
 
 
-@from_nwp()
+@from_nwp(limit=3.0)
 def nwp_slope_north(x: Context, lead: int) -> Array:
     return _nwp_slopes(x, lead)[1]
 
@@ -325,8 +325,9 @@ def nwp_by_local_excess(x: Context, lead: int) -> Array:
     return np.nan_to_num(nwp_here(x, lead)) * (x.network.at_places(root) - x.near(root))
 
 
-@from_nwp(limit=2.5, modulates=True)
+@from_nwp(penalty=20.0, limit=2.5, modulates=True)
 def nwp_age(x: Context, lead: int) -> Array:
+    """It is the same everywhere and goes with the time of day, so it is trusted with little but the spread."""
     return x.network.at_places(x.known.ahead(lead).forecast_lead())
 
 

@@ -82,6 +82,7 @@ class Link(NamedTuple):
     bend: float  # c
     linear: float  # g1
     saturating: float  # g2
+    skill: float = 0.0  # in training: 1 - its CRPS over that without predictors
 
 
 @dataclass(frozen=True)
@@ -130,8 +131,8 @@ def fit_regression(candidates: Mapping[str, Candidate], rain: Array, days: int) 
     shift_design = np.vstack([index, np.tanh(index), x, index * x[modulates]])
     modulation_ridge = MODULATION_PENALTY * penalty[modulates]
     shift_ridge = np.r_[brevity * np.array(LINK_PENALTIES), DIRECT_PENALTY * penalty * age**2, modulation_ridge]
-    ridge = np.r_[0, 0, BEND_PENALTY, shift_ridge, SCALE_PENALTY * penalty[modulates]]
-    found = _minimise_crps(Cases(shift_design, x[modulates], (rain / unit).astype(np.float32)), ridge)
+    ridge = np.r_[0, 0, BEND_PENALTY, shift_ridge, np.full(modulates.sum(), brevity * SCALE_PENALTY)]
+    found, skill = _minimise_crps(Cases(shift_design, x[modulates], (rain / unit).astype(np.float32)), ridge)
 
     link, direct, modulation, on_scale = np.split(found, np.cumsum([5, len(used), modulates.sum()]))
     table = np.zeros((len(used), len(Effect._fields)))
@@ -139,7 +140,7 @@ def fit_regression(candidates: Mapping[str, Candidate], rain: Array, days: int) 
     table[:, 1] = direct
     table[modulates, 2:] = np.column_stack([modulation, on_scale])
     effects = {name: Effect(*row) for name, row in zip(used, table.tolist(), strict=True)}
-    return Regression(Link(unit, on_index[0], *link), {name: one.column for name, one in used.items()}, effects)
+    return Regression(Link(unit, on_index[0], *link, skill), {name: one.column for name, one in used.items()}, effects)
 
 
 def _fit_index(x: Array, wet: Array, ridge: Array) -> Array:
@@ -208,7 +209,8 @@ def objective(coefficients: Array, cases: Cases) -> tuple[float, Array]:
     return score, gradient.astype(float)
 
 
-def _minimise_crps(cases: Cases, ridge: Array) -> Array:
+def _minimise_crps(cases: Cases, ridge: Array) -> tuple[Array, float]:
+    """The coefficients, and their skill."""
     from scipy.optimize import minimize
 
     start = np.zeros(len(ridge))
@@ -234,4 +236,7 @@ def _minimise_crps(cases: Cases, ridge: Array) -> Array:
     # The loss has kinks, at which the line search can give up next to the minimum.
     if not result.success and np.abs(result.jac).max() > 0.05:
         log.warning("A regression for amounts of rain did not converge (%s). The best found is used.", result.message)
-    return basis @ result.x
+    coefficients = basis @ result.x
+    ordered = np.sort(cases.rain)
+    empirical_crps = ordered @ np.linspace(-1, 1, len(ordered)) / len(ordered)  # half the mean difference of two
+    return coefficients, max(1 - objective(coefficients, cases)[0] / empirical_crps, 0.0)
