@@ -1,174 +1,102 @@
-"""`raincast simulate`: synthetic rain from given parameters or a posterior, as files that `fit` reads."""
+"""`raincast simulate`: synthetic rain from a posterior or from given parameters, as files that `fit` reads."""
 
-from dataclasses import dataclass, replace
+import logging
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from raincast.config import Config
 from raincast.errors import InputError
-from raincast.field import simulation, weather
-from raincast.field.kernel import spectral_radius
-from raincast.field.parameters import Parameters, names
-from raincast.field.regressors import WIND, Regressors, covariate, expand, varying_columns
-from raincast.field.structure import Nodes, Structure
-from raincast.fitting.covariates import regressors_of
-from raincast.fitting.issuing import open_posterior
-from raincast.fitting.presets import convolves, priors_of, structure_of
-from raincast.inputs.loading import load_inputs
-from raincast.inputs.network import load_network
-from raincast.known import InputsAsOf
+from raincast.field.weather import outages
+from raincast.fitting.free_running import run_freely
+from raincast.fitting.issuing import coverage_of, open_posterior
+from raincast.forecasting.dependence import well_observed
+from raincast.forecasting.generator import generate
+from raincast.inputs.gauges import read_gauges
+from raincast.inputs.network import Network, load_network
 from raincast.limits import MAX_SIMULATED_STEPS
-from raincast.records import ALWAYS, Array, Observations, Places, WeatherModel, join, on_step
-from raincast.runtime import memory
+from raincast.records import Array, Ensemble, Observations, on_step
+from raincast.reports.simulation_page import write_simulation_page
 from raincast.runtime.locks import exclusive
+from raincast.runtime.progress import progress
 from raincast.runtime.threads import one_blas_thread
-from raincast.storage.simulation import write_simulation
+from raincast.storage.posterior import Posterior
+from raincast.storage.simulation import complete, write_chunks, write_simulation
 
-DAY = np.timedelta64(1, "D")
+log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class _World:
-    """A model and the weather that drives it."""
-
-    structure: Structure
-    layout: Nodes
-    parameters: Parameters
-    regressors: Regressors
-    known: InputsAsOf
-
-    def run(self, rng: np.random.Generator) -> simulation.Simulation:
-        design, winds = self.regressors.design(self.known), self.regressors.winds(self.known)
-        with np.errstate(all="ignore"):
-            run = simulation.simulate(self.structure, self.layout, self.parameters, design, winds, rng)
-        if not np.abs(run.xi).max() < 1e3 * np.sqrt(self.parameters.sigma2):
-            radius = spectral_radius(self.structure, self.layout, self.parameters, self.regressors.usual_wind)
-            raise InputError(
-                f"The simulation grows without bound: the propagator's spectral radius is {radius:.2f}. "
-                "Lower phi, or use a model with scale_rows: true."
-            )
-        return run
-
-    def measure(self, latent: Array) -> Array:
-        """Rain at the gauges, in whole tips."""
-        gauges, tip = self.known.observations, 2 * self.structure.threshold
-        rain = simulation.gauge_rain(latent[:, : len(gauges.ids)], self.parameters.lam, tip / 2, gauges.step)
-        return np.round(rain / tip) * tip if tip else rain
+PAGE_GAUGES, PAGE_STEPS = 30, 400_000  # the most that the page compares
 
 
 def simulate(config: Config, *, posterior: Path | None = None, steps: int | None = None) -> tuple[Path, ...]:
     """Write `simulated/` in the output folder, from `simulate.parameters` if given and else from the posterior."""
-    steps, step = config.simulate.steps if steps is None else steps, np.timedelta64(config.data.step, "s")
+    steps = config.simulate.steps if steps is None else steps
     if not 1 <= steps <= MAX_SIMULATED_STEPS:
         raise InputError(f"--steps is {steps:,}. Give 1 to {MAX_SIMULATED_STEPS:,}.")
-    folder, rng = config.output / "simulated", np.random.default_rng(config.sampler.seed)
+    folder = config.output / "simulated"
     _protect_inputs(config, folder)
-    # The weather goes on for one horizon more than the gauges, so that the result can be forecast from.
+    rng = np.random.default_rng(config.sampler.seed)
+    step = np.timedelta64(config.data.step, "s")
+    # A weather model goes on for one horizon more than the gauges, so that the result can be forecast from.
     times = on_step(config.simulate.start, step, config.data.offset) + step * np.arange(
         1, steps + config.forecast.steps + 1
     )
     with exclusive(config.output, "simulate"), one_blas_thread():
-        given = bool(config.simulate.parameters) and posterior is None
-        world = _invented(config, times, rng) if given else _fitted(config, posterior, times)
-        run, known = world.run(rng), world.known
-        rain = world.measure(run.latent)
-        rain[weather.outages(rain.shape, config.simulate.gaps, rng)] = np.nan
-        nwp = _daily_runs(world, run, rng) if given and known.nwp else known.nwp
-        stations = known.places.take(np.arange(rain.shape[1]))
-        areas = world.layout.areas if len(stations) == len(world.layout) else None
-        gauges = replace(known.observations, rain=rain).between(times[0] - step, times[steps - 1])
-        return write_simulation(config, stations, areas, gauges, nwp, folder)
+        stored = None if config.simulate.parameters and posterior is None else open_posterior(config, posterior)
+        if stored is None or stored.fitted.regions[0].climate is None:
+            return write_simulation(config, *run_freely(config, stored, times, steps, rng), folder)
+        return _generate(config, stored, times[:steps], rng, folder)
+
+
+def _generate(
+    config: Config, posterior: Posterior, times: Array, rng: np.random.Generator, folder: Path
+) -> tuple[Path, ...]:
+    if posterior.fitted.spectral_radius >= 1:
+        raise InputError("The fitted field grows without bound. Fit a model with scale_rows: true.")
+    network = load_network(config, posterior.projection)
+    coverage = coverage_of(config, posterior, network, 1)
+    record = _record(config, posterior, network)
+    compared = [] if record is None else well_observed(record.rain, PAGE_GAUGES)
+    kept = np.empty((min(len(times), PAGE_STEPS), len(compared)), np.float32)
+
+    def chunks() -> Iterator[Ensemble]:
+        done = 0
+        with progress("Simulating", len(times)) as update:
+            for chunk in generate(posterior.fitted, coverage, record, times, rng):
+                gauges = chunk.rain[0, :, : len(network.stations)]
+                kept[done : done + len(gauges)] = gauges[: len(kept[done:]), compared]
+                gauges[outages(gauges.shape, config.simulate.gaps, rng)] = np.nan
+                yield chunk
+                update(done := done + len(gauges))
+
+    files = write_chunks(chunks(), folder)
+    if record is not None:
+        real = pd.DataFrame(record.rain[:, compared], record.times)
+        files += write_simulation_page(config, real, pd.DataFrame(kept, times[: len(kept)]), folder / "simulation.html")
+    # No weather goes with this rain, so a fit to it must not ask for any.
+    config = config.model_copy(update={"model": config.model.model_copy(update={"covariates": None, "wind": None})})
+    return complete(config, network.stations, None if len(network.extra) else network.cells.areas, files, folder)
+
+
+def _record(config: Config, posterior: Posterior, network: Network) -> Observations | None:
+    """The training period's rain, or None with a warning if it is gone."""
+    try:
+        record = read_gauges(config.data, network.stations, posterior.end).screened.between(
+            posterior.start, posterior.end
+        )
+        if not record.reported.any():
+            raise InputError("data.observations no longer holds the training period.")
+    except InputError as error:
+        log.warning(
+            "%s Without the record, persistence and areal extremes may be far off, and there is no page.", error
+        )
+        return None
+    return record
 
 
 def _protect_inputs(config: Config, folder: Path) -> None:
     for source in (*(config.data.stations or ()), *config.data.observations, *(config.data.nwp or ())):
         if source.path.resolve().parent == folder.resolve():
             raise InputError(f"{source.path} is an input, and simulate would replace it. Choose another --output.")
-
-
-def _knowledge(columns: dict[str, Array], nodes: Places, gauges: int, times: Array, step: np.timedelta64) -> InputsAsOf:
-    """`columns` (time, node) as a weather model without runs, or as observed."""
-    forecast = {name[4:]: values[:, :gauges] for name, values in columns.items() if name.startswith("nwp.")}
-    observed = {name: values[:, :gauges] for name, values in columns.items() if not name.startswith("nwp.")}
-    ids = nodes.ids[:gauges]
-    nwp = WeatherModel(ids, times, np.full(len(times), ALWAYS), forecast) if forecast else None
-    observations = Observations(ids, times, step, np.full((len(times), gauges), np.nan), observed)
-    return InputsAsOf.at_issue(observations, nwp, nodes, times)
-
-
-def _wind_columns(origin: str) -> list[str]:
-    return [] if origin == "none" else [f"nwp.{name}" if origin == "nwp" else name for name in WIND]
-
-
-def _require_memory(steps: int, nodes: int, columns: int) -> None:
-    memory.require(steps * nodes * (200 + 80 * columns), f"{steps:,} steps at {nodes:,} places", "ask for fewer steps")
-
-
-def _invented(config: Config, times: Array, rng: np.random.Generator) -> _World:
-    network, model, step = load_network(config), config.model, np.timedelta64(config.data.step, "s")
-    nodes, windy = join(network.stations, network.extra), convolves(model) and "u" in config.simulate.parameters
-    model = model.model_copy(
-        update={"covariates": model.covariates or [], "wind": model.wind or ("nwp" if windy else "none")}
-    )
-    columns = [*varying_columns(expand(model.covariates or []), nodes), *_wind_columns(model.wind or "none")]
-    _require_memory(len(times), len(nodes), len(columns))
-    layout = Nodes(nodes.xy, network.cells.areas)
-    known = _knowledge(
-        weather.invent(columns, layout, len(times), step, rng), nodes, len(network.stations), times, step
-    )
-    regressors = regressors_of(model, known)
-    priors = priors_of(model, layout, regressors.terms, None if regressors.wind == "none" else regressors.winds(known))
-    values, vector = dict(config.simulate.parameters), priors.resting.copy()
-    if len(beta := np.atleast_1d(values.pop("beta", []))) not in (0, priors.terms):
-        raise InputError(
-            f"simulate.parameters.beta: give one number each for {', '.join(('intercept', *regressors.terms))}."
-        )
-    values |= {f"beta[{k}]": value for k, value in enumerate(beta)}
-    needed = {names(priors.terms)[k] for k in priors.free}
-    for wrong, verdict in ((needed - set(values), "needs"), (set(values) - set(priors.given), "has no")):
-        if wrong:
-            raise InputError(f"simulate.parameters: this {model.preset} model {verdict} {', '.join(sorted(wrong))}.")
-    vector[[names(priors.terms).index(name) for name in values]] = list(values.values())
-    return _World(structure_of(model, np.empty(0)), layout, Parameters.from_vector(vector), regressors, known)
-
-
-def _fitted(config: Config, path: Path | None, times: Array) -> _World:
-    """The posterior medians, under the training period's weather repeated in whole days."""
-    posterior = open_posterior(config, path)
-    fitted, step, columns = posterior.fitted, posterior.fitted.step, {}
-    region = fitted.regions[0]
-    field = region.fields[0]
-    varying, winds = varying_columns(field.regressors.terms, fitted.nodes), _wind_columns(field.regressors.wind)
-    _require_memory(len(times), len(fitted.nodes), len(varying) + len(winds))
-    if varying or winds:
-        inputs = load_inputs(config, posterior.projection, until=posterior.end)
-        gauges = inputs.observations.between(posterior.start, posterior.end).at(fitted.gauge_ids)
-        real = InputsAsOf.at_issue(gauges, inputs.nwp, fitted.nodes, gauges.times).series(
-            posterior.start, posterior.end
-        )
-        columns = {name: covariate(real, name) for name in dict.fromkeys([*varying, *winds])}
-        if absent := [name for name, values in columns.items() if np.isnan(values).all()]:
-            raise InputError(
-                f"simulate repeats the training period's weather, but the inputs no longer hold its {absent[0]}."
-            )
-        cycle = len(gauges.times) // (DAY // step) * (DAY // step) or len(gauges.times)
-        columns = {name: values[(times - gauges.times[0]) // step % cycle] for name, values in columns.items()}
-    known = region.with_climate(_knowledge(columns, region.nodes, region.gauges, times, step))
-    return _World(field.structure, field.nodes, field.central, field.regressors, known)
-
-
-def _daily_runs(world: _World, truth: simulation.Simulation, rng: np.random.Generator) -> WeatherModel:
-    """A 48-hour run each midnight. It knows the covariates, but its rain strays from the truth as the lead grows."""
-    nwp, step = world.known.nwp, world.known.observations.step
-    assert nwp is not None
-    trend = world.regressors.design(world.known) @ world.parameters.beta
-    today, runs = (nwp.times - step).astype("datetime64[D]").astype("datetime64[s]"), []
-    for run in (today - DAY, today):
-        likeness = 0.65 * np.exp(-((nwp.times - run) / (3 * DAY)))[:, None]
-        latent = trend + likeness * truth.xi[1:] + np.sqrt(1 - likeness**2) * world.run(rng).xi[1:]
-        runs.append({"precipitation": world.measure(latent), **nwp.values, "run": run})
-    rows = {
-        name: np.stack([run[name] for run in runs], axis=1).reshape(-1, *runs[0][name].shape[1:]) for name in runs[0]
-    }
-    return WeatherModel(nwp.ids, np.repeat(nwp.times, 2), rows.pop("run"), rows)

@@ -6,6 +6,7 @@ from scipy import stats
 import raincast
 from raincast.inputs.loading import load_inputs
 from tests.processes import ROOT
+from tests.small_network import IDS
 
 SAR = "{beta: [-0.5], lambda: 2, tau2: 0.25, sigma2: 0.48, rho0: 50, phi: 0.6}"
 
@@ -27,18 +28,51 @@ def test_given_parameters_give_the_hand_derived_climate(small_config, tmp_path):
     assert ((rain[1:] > 0) & (rain[:-1] > 0)).mean() == pytest.approx(twice, abs=0.012)
 
 
-def test_a_posterior_generates_rain_under_its_training_periods_weather(small_config, small_posterior, tmp_path):
+def test_without_a_climate_the_training_periods_weather_is_repeated(small_config, tmp_path):
+    plain = ["model.calibration=false", "sampler={chains: 1, warmup: 60, draws: 20}"]
+    raincast.fit(raincast.load_config(small_config, plain, tmp_path), jobs=1)
     inputs = load_inputs(raincast.load_config(small_config))
     real, times, ids = inputs.observations.rain[:200], inputs.observations.times[:200], inputs.observations.ids
-    made = simulated(
-        small_config, tmp_path, "simulate={gaps: 0.1, start: 2021-03-01}", posterior=small_posterior, steps=2000
-    )
+    made = simulated(small_config, tmp_path, *plain, "simulate={gaps: 0.1, start: 2021-03-01}", steps=2000)
     rain = made.observations.rain
     assert np.isnan(rain).mean() == pytest.approx(0.1, abs=0.03)
     forecast = inputs.nwp.known("precipitation", times, times - inputs.observations.step, ids)
     np.testing.assert_allclose(made.nwp.values["precipitation"][:2000], np.tile(forecast, (10, 1)))
     assert (rain > 0).sum() / np.isfinite(rain).sum() == pytest.approx((real > 0).mean(), abs=0.08)
     assert np.corrcoef(np.nanmean(rain.reshape(10, 200, 6), axis=(0, 2)), forecast.mean(axis=1))[0, 1] > 0.5
+
+
+def test_the_generator_writes_gauges_sites_areas_and_a_page(fitted_config):
+    home = fitted_config.parent
+    (home / "sites.csv").write_text('station,lon,lat\n"Zürich, ""HB""",8.2,47.15\n=1+1,8.001,47\n', encoding="utf-8")
+    folder = home / "runs/simulated"
+    folder.mkdir()
+    (folder / "nwp.csv.gz").write_text("from an earlier run")
+    real = load_inputs(raincast.load_config(fitted_config)).observations.rain[:200]
+    made = simulated(fitted_config, home / "runs", "forecast.sites=sites.csv", "simulate.gaps=0.1", steps=4000)
+    assert made.observations.ids == IDS
+    assert np.isnan(made.observations.rain).mean() == pytest.approx(0.1, abs=0.02)
+    rain = pd.DataFrame(made.observations.rain)
+    assert rain.mean().mean() == pytest.approx(real.mean(), rel=0.25)
+    assert not (folder / "nwp.csv.gz").exists()
+
+    sites = pd.read_csv(folder / "site-rain.csv").pivot(index="time", columns="site", values="precipitation")
+    assert list(sites) == ["'=1+1", 'Zürich, "HB"']
+    assert sites.shape == (4000, 2)
+    assert rain.corrwith(sites["'=1+1"].reset_index(drop=True)).idxmax() == 0  # It stands beside that gauge.
+    shares = made.network.cells.areas / made.network.cells.areas.sum()
+    whole = rain.notna().all(axis=1)
+    areal = pd.read_csv(folder / "area-rain.csv").precipitation
+    np.testing.assert_allclose(areal[whole], rain[whole] @ shares, atol=0.01, rtol=0.01)
+    assert "4,000 simulated steps against the 200" in (folder / "simulation.html").read_text(encoding="utf-8")
+
+
+def test_the_generator_goes_on_without_the_record(fitted_config, caplog):
+    (fitted_config.parent / "observations.csv").unlink()
+    files = raincast.simulate(raincast.load_config(fitted_config), steps=1)
+    assert [file.name for file in files] == ["stations.csv", "observations.csv", "area-rain.csv", "config.yaml"]
+    assert len(pd.read_csv(files[1])) == 6
+    assert "Without the record" in caplog.text
 
 
 def test_the_recipe_makes_the_sample_data(tmp_path):

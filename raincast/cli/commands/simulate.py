@@ -16,7 +16,8 @@ def simulate(
 ) -> Outcome:
     """Draw synthetic rain, as files that fit reads.
 
-    The parameters come from the config or from a posterior.
+    From a posterior, this is a weather generator for gauges, sites and areas,
+    with a page that compares it with the record. Or set simulate.parameters.
 
     \b
     Example:
