@@ -24,7 +24,7 @@ def curves(rain: pd.DataFrame, step: pd.Timedelta, periods: pd.Index) -> dict[st
     found = {"Mean rain (mm a day)": days.mean(axis=1).groupby(months).mean()}
     found["Days with 1 mm (%)"] = 100 * (days > WET).where(days.notna()).mean(axis=1).groupby(months).mean()
     ends = np.flatnonzero(np.vstack([~(days <= WET), np.ones(days.shape[1])]).T)  # of each gauge's dry spells
-    spells = pd.Series(np.diff(ends, prepend=-1) - 1)
+    spells = pd.Series(np.diff(ends, prepend=-1) - np.random.default_rng(0).uniform(0.5, 1.5, len(ends)))  # no ties
     found["Dry spell at a gauge (days)"] = _return_levels(spells, years * days.notna().mean().sum(), periods)
     for where, values in (("at a gauge", rain), ("over the network", rain.mean(axis=1).to_frame())):
         for duration in dict.fromkeys([step, DAY, 5 * DAY]):

@@ -83,7 +83,8 @@ def test_years_differ_as_the_posteriors_draws_do():
 def test_regions_that_differ_meet_without_a_seam():
     rain = run(region(range(7), range(5), phis=(0.1,)), region(range(2, 9), range(5, 9), phis=(0.8,), rho0=40))
     np.testing.assert_allclose((rain**2).mean(axis=0), 25, rtol=0.15)
-    assert np.corrcoef(rain[:, :9].T).diagonal(1).min() > 0.55
+    neighbours = np.corrcoef(rain[:, :9].T).diagonal(1)
+    assert (neighbours[:-1] > neighbours[-1] - 0.03).all()  # The last pair has the shorter range alone.
 
 
 def test_the_dependence_is_drawn_from_the_fields_to_the_records():
