@@ -26,7 +26,7 @@ ROUNDS = 5
 
 
 def scaled(count: int, size: float) -> int:
-    return max(round(count * size), 4)
+    return max(round(count * size), 10)
 
 
 def joint_distribution(size: float) -> Rows:

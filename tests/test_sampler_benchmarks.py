@@ -25,6 +25,6 @@ def test_the_samplers_are_compared(tmp_path):
 
 def test_the_validation_writes_its_tables(tmp_path):
     with suppress(SystemExit):
-        validate.main(["--size", "0.002", "--only", "planted_faults", "both_samplers", "--output", str(tmp_path)])
+        validate.main(["--size", "0.01", "--only", "planted_faults", "both_samplers", "--output", str(tmp_path)])
     assert len(pd.read_csv(tmp_path / "planted_faults.csv")) == 7
     assert list(pd.read_csv(tmp_path / "both_samplers.csv").model) == ["noar", "sar", "convar", "auto"]

@@ -16,7 +16,7 @@ from raincast.field.sampling.target import Point, Target
 from raincast.field.structure import Problem
 
 WARMUP = 140
-WINDOW_ENDS = (0.03, 0.07, 0.12, 0.2, 0.3, 0.42, 0.56, 0.78)  # shares of the warm-up
+WINDOW_ENDS = (0.03, 0.07, 0.12, 0.2, 0.3, 0.58, 0.8)  # shares of the warm-up
 PARAMETERS_HELD = 0.05  # the first field is far too flat, and would drag rho0 down
 NUGGET_HELD = 0.15  # while the rest travels, tau2 would overshoot to near 0, where the likelihood is flat
 TRAVEL = 0.3  # the share of the warm-up in which the chain only looks for the posterior
@@ -30,7 +30,8 @@ USUAL_SIZE = 20_000  # elements; with more, the step shrinks as the fourth root,
 class Chain:
     def __init__(self, problem: Problem, state: State, chunk: Chunk) -> None:
         self.chunk = chunk
-        self.window_ends = {round(share * chunk.warmup) for share in WINDOW_ENDS} - {0}
+        self.window_ends = {round(share * chunk.warmup) for share in WINDOW_ENDS} - {0, chunk.warmup}
+        self.arrival = round(TRAVEL * chunk.warmup)
         if state:
             self.target = Target.of(problem, unpack(Reparametrisation, state))
             self.point = self.target.at(state["theta"], state["z"])
@@ -43,6 +44,7 @@ class Chain:
         self.window = unpack(tuning.Window, state) if chunk.first else tuning.Window.empty(self.point, self.mass)
         if not (state or self.window_ends):
             self.mass = tuning.remeasure(self.target, self.point, self.mass, self.window, settled=False)
+        self.growth = max(self.point.z.size / USUAL_SIZE, 1) ** 0.25
         self.log_size = float(state.get("log_size", math.log(0.5)))
         self.noncentred = TunedUpdate(problem, self.target.single.kind, chunk.warmup, state)
 
@@ -55,7 +57,7 @@ class Chain:
     def advance(self, iteration: int) -> dict[str, float]:
         """Make one iteration, and return its sample statistics."""
         rng = self.chunk.generator(iteration)
-        if iteration in self.window_ends and iteration < self.chunk.warmup:
+        if iteration in self.window_ends:
             self._end_window(iteration)
         trajectory = self._follow(iteration, rng)
         if iteration < self.chunk.warmup:
@@ -69,16 +71,19 @@ class Chain:
         }
 
     def _follow(self, iteration: int, rng: np.random.Generator) -> Trajectory:
-        steps = round(STEPS[iteration % len(STEPS)] * max(self.point.z.size / USUAL_SIZE, 1) ** 0.25)
+        steps = round(STEPS[iteration % len(STEPS)] * self.growth)
         # Now and then a much smaller step frees a chain from a stiff corner.
         size = math.exp(self.log_size) * (rng.uniform(0.85, 1.15) if rng.random() < 0.95 else 0.4)
-        if iteration >= TRAVEL * self.chunk.warmup:
-            momenta = self.momenta.refreshed(PERSISTENCE, rng)
-            return follow(self.target, self.mass, self.point, momenta, size, steps, rng)
+        mass = self.mass
+        if iteration in self.window_ends:
+            # The new centre resembles the present field, which would mislead the parameters until it is renewed.
+            mass = mass._replace(root=0 * mass.root)
+        if iteration >= self.arrival:
+            return follow(self.target, mass, self.point, self.momenta.refreshed(PERSISTENCE, rng), size, steps, rng)
         # Far from the posterior, all the elements' energy errors have one sign, and exact decisions would force tiny
         # steps. The momenta are drawn afresh, to shed the energy that the chain gains on its way down.
         leniency = 1 + LENIENCY * self.point.z.size
-        return follow(self.target, self.mass, self.point, self.momenta.refreshed(0, rng), size, steps, rng, leniency)
+        return follow(self.target, mass, self.point, self.momenta.refreshed(0, rng), size, steps, rng, leniency)
 
     def _adapt(self, start: Point, trajectory: Trajectory) -> None:
         # Where alpha crosses a fold the prior jumps, so the energy error says nothing about the step size.
@@ -87,7 +92,7 @@ class Chain:
         trusted = folded or trajectory.acceptance > 1e-3
         self.window = self.window.plus(trajectory.point, self.mass, trajectory.gradients if trusted else [])
         if not folded:
-            change = (trajectory.acceptance - ACCEPTANCE) * 1.5 / (self.window.iterations + 3)
+            change = (trajectory.acceptance - ACCEPTANCE) * 2 / (self.window.iterations + 5)
             self.log_size = min(self.log_size + change, 1.0)
 
     def _end_window(self, iteration: int) -> None:
@@ -95,6 +100,8 @@ class Chain:
         if not settled:
             self.target, self.point = tuning.recentre(self.target, self.point, self.window)
         self.mass = tuning.remeasure(self.target, self.point, self.mass, self.window, settled)
+        if iteration == self.arrival:
+            self.log_size -= math.log(2 * self.growth)  # exact decisions need shorter steps
         if iteration < PARAMETERS_HELD * self.chunk.warmup:
             self.mass.root[:] = 0
         if iteration < NUGGET_HELD * self.chunk.warmup:
