@@ -50,7 +50,7 @@ def grib_files(runs: pd.DatetimeIndex, nodes: int, per_lead: bool) -> Iterator[t
     total = np.zeros(nodes**2)
     handles = {lead: [] for lead in LEADS}
     for lead in LEADS:
-        total += np.maximum(rng.normal(-0.5, 1, nodes**2), 0)
+        total += np.maximum(rng.normal(-0.5, 1, nodes**2), 0) / 1000  # ECMWF's tp is in metres
         wind = rng.normal(3, 2, (2, nodes**2))
         for name, values in (("tp", total), ("10u", wind[0]), ("10v", wind[1])):
             handle = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
@@ -105,7 +105,8 @@ def measure(folder: Path, layout: str, days: int, nodes: int, repeats: int) -> d
     for archive, length in (("week", 7), ("year", days)):
         write_archive(folder / archive, layout, length, nodes)
         configs[archive] = configure(folder, archive)
-    raincast("fit", configs["week"], "--jobs", "1")
+    if repeats:
+        raincast("fit", configs["week"], "--jobs", "1")
     forecast = ("forecast", "--issue-time", f"{LAST_RUN:%Y-%m-%dT%H:%M}Z", "--jobs", "1")
     costs: dict[str, dict[str, Cost]] = {}
     for (command, *options), turns in ((("check",), 1), (forecast, repeats)):
@@ -118,13 +119,13 @@ def measure(folder: Path, layout: str, days: int, nodes: int, repeats: int) -> d
     return costs
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--layout", choices=("run", "lead", "table"), default="run", help="what each file holds")
     parser.add_argument("--days", type=int, default=365)
     parser.add_argument("--nodes", type=int, default=300, help="along each side of the grid")
-    parser.add_argument("--repeats", type=int, default=3)
-    options = parser.parse_args()
+    parser.add_argument("--repeats", type=int, default=3, help="turns of the forecast; 0 times only `check`")
+    options = parser.parse_args(arguments)
     with tempfile.TemporaryDirectory() as folder:
         costs = measure(Path(folder), **vars(options))
         stored = sum(path.stat().st_size for path in Path(folder, "year").iterdir())

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raincast.errors import InputError
-from raincast.inputs.counters import Reset, increments
-from raincast.inputs.intervals import UNKNOWN, gauge_intervals, snapped, stretched
+from raincast.inputs.counters import increments
+from raincast.inputs.durations import seconds
+from raincast.inputs.intervals import gauge_intervals, snapped, stretched
 from raincast.inputs.ledger import Ledger
 from raincast.inputs.misfits import refuse_misfits
-from raincast.inputs.rows import Rows, without_duplicates
+from raincast.inputs.readings import Readings, Reset
+from raincast.inputs.rows import UNKNOWN, Rows, without_duplicates
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,13 @@ class Convention:
     kind_is_stated: bool
     reset: Reset | None
     is_log: bool
+
+    @classmethod
+    def of(cls, file: Readings) -> "Convention":
+        kind = file.rain_kind if "precipitation" in file.values else None
+        return cls(
+            file.stamp, seconds(file.interval), kind, file.kind_is_stated, file.reset, file.is_log and bool(kind)
+        )
 
 
 def as_amounts(rows: Rows, convention: Convention, step: int, ledger: Ledger, *, lenient: bool) -> Rows:

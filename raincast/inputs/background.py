@@ -11,7 +11,7 @@ from raincast.config.schema import Config
 from raincast.errors import InputError
 from raincast.geometry.projection import DEGREES
 from raincast.inputs.coordinates import could_be_degrees, locate
-from raincast.inputs.geojson import read_features
+from raincast.inputs.geojson import read_features, stated_crs
 from raincast.inputs.network import Network
 from raincast.inputs.readings import PlaceList
 from raincast.records import Array
@@ -33,7 +33,9 @@ def load_background(config: Config, network: Network, tolerant: bool = False) ->
 
 def _lines(path: Path, default_crs: str | None, network: Network) -> list[Array]:
     origin = f"report.background: {path}"
-    shapes, crs = _shapes(read_features(path, "Line"), origin)
+    document = read_features(path, "Line")
+    shapes = _shapes(document, origin)
+    crs = stated_crs(document, path)
     parts = shapely.get_parts(shapely.get_parts(shapes))  # a collection may hold a MultiPolygon
     lines = np.r_[parts[shapely.get_dimensions(parts) == 1], shapely.get_rings(parts)]
     points, line = shapely.get_coordinates(lines, return_index=True)
@@ -52,12 +54,9 @@ def _lines(path: Path, default_crs: str | None, network: Network) -> list[Array]
     return np.split(xy, np.flatnonzero(np.diff(line)) + 1)
 
 
-def _shapes(document: Any, origin: str) -> tuple[Array, str | None]:
-    """The shapes in a GeoJSON document, and its coordinate system if it names one."""
+def _shapes(document: Any, origin: str) -> Array:
     try:
         geometries = [feature.get("geometry", feature) for feature in document.get("features", [document])]
-        shapes = np.array([shapely.geometry.shape(geometry) for geometry in geometries if geometry], object)
-        crs = document.get("crs")
-        return shapes, crs["properties"]["name"] if isinstance(crs, dict) else crs
+        return np.array([shapely.geometry.shape(geometry) for geometry in geometries if geometry], object)
     except (ValueError, TypeError, LookupError, AttributeError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{origin} is not valid GeoJSON ({str(error).strip()}). Export it again.") from None

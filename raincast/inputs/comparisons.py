@@ -1,12 +1,11 @@
 """What a gauge's neighbours suggest about it. This looks at the whole record, so it only warns and masks nothing."""
 
 from collections.abc import Iterator
-from datetime import timedelta
 
 import numpy as np
 
-from raincast.config.fields import spell_duration
 from raincast.geometry.voronoi import distances
+from raincast.inputs.durations import DAY, duration, seconds
 from raincast.inputs.screening import WITNESSES, Flag, neighbours
 from raincast.records import Array, Observations, iso
 
@@ -18,7 +17,6 @@ ENOUGH_MM = 50  # to compare totals by
 ENOUGH_WET = 20  # steps to compare timing by
 SPIKE_MM = 100  # in a day or less
 SPIKE_RATIO = 7
-DAY = np.timedelta64(1, "D")
 
 
 def compare_gauges(observations: Observations, xy: Array | None, known: list[Flag]) -> list[Flag]:
@@ -75,7 +73,7 @@ def _spikes(own: Array, others: Array, observations: Observations) -> Iterator[t
 
 def _shifted(own: Array, others: Array, observations: Observations) -> Iterator[tuple[str, str]]:
     """A gauge that in some year is clearly better correlated with its neighbours' mean at a lag of up to a day."""
-    step = observations.step
+    step = seconds(observations.step)
     counts = np.isfinite(others).sum(axis=0)
     mean = np.nansum(others, axis=0) / np.where(counts, counts, np.nan)
     margin = 0.1 if step == DAY else 0.15  # rain may take some hours from gauge to gauge, but not a day
@@ -83,16 +81,15 @@ def _shifted(own: Array, others: Array, observations: Observations) -> Iterator[
     found = []
     for year in years:
         if min((own[year] > 0).sum(), (mean[year] > 0).sum()) >= ENOUGH_WET:
-            reach = min(int(DAY // step), len(year) // 4, 48)
+            reach = min(DAY // step, len(year) // 4, 48)
             correlation = _lagged_correlation(own[year], mean[year], reach)
             if correlation.max() >= max(0.5, correlation[reach] + margin):
                 found.append((correlation.max(), correlation[reach], int(correlation.argmax()) - reach, year[0]))
     if found:
         best, level, lag, first = found[0]
-        shift = timedelta(seconds=abs(lag) * int(step / np.timedelta64(1, "s")))
         yield (
             "shifted",
-            f"matches its neighbours best as if it were {spell_duration(shift)} "
+            f"matches its neighbours best as if it were {duration(abs(lag) * step)} "
             f"{'late' if lag > 0 else 'early'} (correlation {best:.2f}, against {level:.2f}"
             + (f"; in {len(found)} of {len(years)} years, from {iso(observations.times[first])})" if years[1:] else ")")
             + ". Check the source's `timezone`, `stamp` and `day_ends`.",

@@ -1,15 +1,15 @@
 """Amounts from running totals: counters of tips, rain since a fixed hour, and weighing gauges."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from raincast.config.zones import parse_zone
-from raincast.inputs.intervals import DAY, UNKNOWN
+from raincast.inputs.durations import DAY
 from raincast.inputs.ledger import Ledger
-from raincast.inputs.readings import Loss
-from raincast.inputs.rows import Rows, changes
+from raincast.inputs.readings import Loss, Reset
+from raincast.inputs.rows import UNKNOWN, Rows, changes
 from raincast.inputs.screening import Flag
 from raincast.records import Array
 
@@ -20,37 +20,22 @@ NOISE_MEMORY = 200  # readings
 BRIEF = 900  # seconds
 
 
-@dataclass(frozen=True)
-class Reset:
-    """A counter starts from zero `every` so many seconds, counted from `after` seconds past midnight in `zone`."""
-
-    every: int
-    after: int
-    zone: str
-
-    def clock(self, rows: Rows) -> Array:
-        """The rows' times in seconds since some reset."""
-        utc = pd.to_datetime(rows.time + rows.offset, unit="s", utc=True)
-        local = utc.tz_convert(parse_zone(self.zone)).tz_localize(None).to_numpy().astype("datetime64[s]")
-        return local.view(np.int64) - self.after
-
-
 def increments(rows: Rows, reset: Reset | None, ledger: Ledger, *, is_log: bool = False) -> Rows:
     """Each reading's rise since the one before. Where a total was emptied, the rain around that moment is unknown."""
     total = rows.rain
     before = np.where(rows.starts, np.nan, np.roll(total, 1))
-    lengths = np.where(rows.starts, UNKNOWN, np.diff(rows.time, prepend=0))
+    lengths = rows.gaps
     fresh = np.zeros(len(rows), bool)
     harmless = np.full(len(rows), is_log)  # rows so close to a restart that they show all the rain since
     if reset:
-        period, elapsed = np.divmod(reset.clock(rows) - 1, reset.every)
+        period, elapsed = np.divmod(_since_reset(rows, reset) - 1, reset.every)
         fresh = rows.starts | changes(period)
         before[fresh] = 0
         lengths[fresh] = np.minimum(lengths, elapsed + 1)[fresh]
         harmless |= (elapsed + 1 == reset.every) & (lengths <= BRIEF)
     amounts = total - before
     emptied = (amounts < -EMPTIED) | ((total == 0) & (amounts < -LEAST_BAND))
-    for own in rows.by_gauge():
+    for own in rows.by_gauge().values():
         anew = emptied[own] | fresh[own] | np.isnan(amounts[own])
         if (amounts[own][~anew] < 0).any():
             amounts[own] = _without_noise(total[own], amounts[own], anew)
@@ -61,6 +46,13 @@ def increments(rows: Rows, reset: Reset | None, ledger: Ledger, *, is_log: bool 
     ledger.flags += _daily_restarts(rows, emptied & ~harmless)
     rows = replace(rows.with_rain(amounts.round(9)), length=np.clip(lengths, 1, UNKNOWN))
     return ledger.void(rows, np.flatnonzero((emptied & ~harmless) | returns), Loss.RESTART, 0)
+
+
+def _since_reset(rows: Rows, reset: Reset) -> Array:
+    """The rows' times in seconds since some reset, on the counter's own clock."""
+    utc = pd.to_datetime(rows.time + rows.offset, unit="s", utc=True)
+    local = utc.tz_convert(parse_zone(reset.zone)).tz_localize(None).to_numpy().astype("datetime64[s]")
+    return local.view(np.int64) - reset.after
 
 
 def _without_noise(total: Array, amounts: Array, anew: Array) -> Array:
@@ -87,7 +79,7 @@ def _without_noise(total: Array, amounts: Array, anew: Array) -> Array:
 def _daily_restarts(rows: Rows, emptied: Array) -> list[Flag]:
     """Gauges whose total mostly falls at one time of day, give or take summer time."""
     flags = []
-    for own in rows.by_gauge():
+    for id_, own in rows.by_gauge().items():
         falls = own.start + np.flatnonzero(emptied[own])
         if len(falls) < 3 or np.median(np.diff(rows.time[falls])) > 14 * DAY:
             continue
@@ -98,5 +90,5 @@ def _daily_restarts(rows: Rows, emptied: Array) -> list[Flag]:
                 f"its total starts again {len(falls):,} times, mostly after {usual // 3600:02}:{usual // 60 % 60:02} "
                 "UTC. If it does so daily, set the source's `reset: 1d`, with that hour on its own clock as `day_ends`."
             )
-            flags.append(Flag(rows.ids[rows.station[own.start]], "daily restart", detail))
+            flags.append(Flag(id_, "daily restart", detail))
     return flags

@@ -1,6 +1,7 @@
 """From a source's path to the files' contents: globs, gzip and zip, within the size limits."""
 
 import glob
+import gzip
 import io
 import lzma
 import re
@@ -20,7 +21,7 @@ from raincast.runtime.memory import require
 
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, struct.error)
 PAPERWORK = re.compile(r"(?i)^(\.|~\$|metadaten_|readme|licen[cs]e)|\.(html?|pdf|xml|json|md|png|jpe?g|docx?)$")
-PIECE = 2**16  # packed bytes, which unpack to at most a thousand times as many
+PIECE = 2**24  # bytes that are unpacked at once
 SMALL = 32 * 2**20  # bytes that may unpack from a file of any size
 
 
@@ -117,19 +118,12 @@ class _Allowance:
             )
 
     def gunzip(self, packed: bytes) -> bytes:
-        """Unpack in pieces, so that a bomb is stopped early. A gzip file may be several joined."""
+        """Unpack in pieces, so that a bomb is stopped early."""
         whole = io.BytesIO()
-        stream = zlib.decompressobj(31)
-        for start in range(0, len(packed), PIECE):
-            piece = packed[start : start + PIECE]
-            while piece := piece.lstrip(b"\0") if stream.eof else piece:
-                stream = zlib.decompressobj(31) if stream.eof else stream
-                self.spend(whole.write(stream.decompress(piece)))
-                piece = stream.unused_data
-            if start % (64 * PIECE) == 0:
+        with gzip.open(io.BytesIO(packed)) as stream:
+            while piece := stream.read(PIECE):
+                self.spend(whole.write(piece))
                 require(whole.tell(), f"Unpacking {self.label}", "split it by year or gauge")
-        if not stream.eof:
-            raise EOFError("it stops before its end mark")
         return whole.getvalue()
 
 

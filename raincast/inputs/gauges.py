@@ -15,7 +15,8 @@ from raincast.inputs.comparisons import compare_gauges
 from raincast.inputs.ledger import explained
 from raincast.inputs.network import load_network
 from raincast.inputs.readings import Loss
-from raincast.inputs.record import Notes, read_record
+from raincast.inputs.record import read_record
+from raincast.inputs.report import Notes
 from raincast.inputs.screening import MEMORY, Flag, screen
 from raincast.records import Array, Observations, Places, positions, some
 

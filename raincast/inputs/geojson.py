@@ -49,7 +49,7 @@ def read_outlines(path: Path) -> Outlines:
         named.setdefault(name, []).extend(polygons)
     if not named:
         raise InputError(f"{path} holds no Polygon or MultiPolygon. {CURE}; points and lines have no area.")
-    return Outlines(str(path), named, _crs(document, path))
+    return Outlines(str(path), named, stated_crs(document, path))
 
 
 def read_features(path: Path, kind: str = "") -> Any:
@@ -123,7 +123,7 @@ def _name(feature: Any) -> str:
     return next(filter(None, names), "")
 
 
-def _crs(document: Any, path: Path) -> str | None:
+def stated_crs(document: Any, path: Path) -> str | None:
     """The `crs` member of the 2008 format, which GIS programs still write for projected layers."""
     match document.get("crs"):
         case None:

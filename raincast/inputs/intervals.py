@@ -8,15 +8,14 @@ that leaves a step missing, while one too long would pass off part of a step as 
 import numpy as np
 import pandas as pd
 
-from raincast.inputs.rows import Rows, changes
+from raincast.inputs.durations import DAY
+from raincast.inputs.rows import UNKNOWN, Rows, changes
 from raincast.records import Array
 
 MINUTES = (1, 2, 3, 5, 6, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440)
-UNKNOWN = 10**9  # seconds
 MEMORY = 100  # gaps that are looked back on
 OPENING = 4  # steps
 YOUNG = 3  # readings
-DAY = 86400
 BEAT = 12  # equal gaps in a row
 LATELY = 3 * DAY
 SNAP_SHARE = 6  # a stamp may miss its mark by this part of the interval,
@@ -28,7 +27,7 @@ def gauge_intervals(rows: Rows, step: int, stamp: str) -> Array:
     """Seconds (row,) for sorted rows: the shortest interval that the gauge is in the habit of."""
     index = np.arange(len(rows), dtype=np.int32)
     first = np.maximum.accumulate(np.where(rows.starts, index, 0))
-    gaps = _nominal(np.where(rows.starts, UNKNOWN, np.diff(rows.time, prepend=0)), step)
+    gaps = _nominal(rows.gaps, step)
     lengths = _habit(gaps, index, first)
     steps = (rows.time - (stamp == "end")) // step
     steps = np.maximum(steps - steps.min() - OPENING + 1, 0)
@@ -49,7 +48,7 @@ def stretched(rows: Rows, on_mark: Array, step: int) -> tuple[Array, Array]:
     covers all the time since the row before it. A lone extra row in an hourly record may be a special report, which
     repeats rain, so there the extra rows must be at least four times as fine.
     """
-    gaps = np.where(rows.starts, UNKNOWN, np.diff(rows.time, prepend=0))
+    gaps = rows.gaps
     short = np.flatnonzero(((gaps > rows.length) | ~on_mark) & (gaps <= step))
     lengths = rows.length.copy()
     on_mark = on_mark.copy()

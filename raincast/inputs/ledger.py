@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raincast.inputs.readings import Loss
+from raincast.inputs.readings import Loss, Readings
 from raincast.inputs.rows import Rows
 from raincast.inputs.screening import Flag, impossible
 from raincast.records import Array, Observations
@@ -32,10 +32,22 @@ CURES = {
 class Ledger:
     """Each stage enters the rain that it leaves out, and `close` finds the rest."""
 
-    def __init__(self, entries: int, gauges: int) -> None:
+    def __init__(self, entries: int, ids: tuple[str, ...]) -> None:
+        self.ids = ids
         self.reason = np.zeros(entries, np.uint8)  # the Loss for which each of the files' rows was voided, or 0
-        self.lost = np.zeros((gauges, max(Loss) + 1))  # mm
+        self.lost = np.zeros((len(ids), max(Loss) + 1))  # mm
         self.flags: list[Flag] = []
+        self.unit_assumed: set[str] = set()  # gauges
+
+    def enter(self, rows: Rows, file: Readings, kept: Array) -> Rows:
+        """Note what a file says about its own rain, and void the rows that it flags. `rows` are those `kept` of it."""
+        if "precipitation" not in rows.values:
+            return rows
+        if file.unit_assumed:
+            self.unit_assumed.update(self.ids[gauge] for gauge in np.flatnonzero(np.bincount(rows.station)))
+        reasons = np.zeros(0, int) if file.voided is None else file.voided[kept]
+        voided = np.flatnonzero(reasons)
+        return self.void(rows, voided, reasons[voided], rows.rain[voided] * (file.rain_kind == "amount"))
 
     def void(self, rows: Rows, which: Array, reason: Array | Loss, mm: Array | float) -> Rows:
         """The rows without the rain of those at these positions, which held about `mm`."""

@@ -35,21 +35,22 @@ def log_amounts(files: Sequence[Rows], convention: Convention, step: int, ledger
     rows = replace(logged, values={"precipitation": logged.rain})
     if is_counter:
         # A row without a count records some other event.
-        rows = rows.take(np.flatnonzero(np.isfinite(rows.rain) | (ledger.reason[rows.entry] > 0)))
+        rows = rows.kept(np.isfinite(rows.rain) | (ledger.reason[rows.entry] > 0))
         rows = _within_files(increments(rows, convention.reset, ledger, is_log=True), cells, step, ledger)
     elif convention.rain_kind == "rate":
         if not convention.interval:
             raise InputError(f"{rows.place(0)} logs rates. Set the source's `interval` to the time that each lasts.")
         rows = rows.with_rain(rows.rain * convention.interval / 3600)
     refuse_running_totals(rows, convention)
-    gaps = np.diff(rows.time)[~rows.starts[1:]]
+    gaps = rows.gaps[~rows.starts]
     if (interval := convention.interval or (int(gaps.min()) if len(gaps) >= TELLING else 0)) > step:
         raise too_coarse(rows.place(0), interval, step)
     if convention.interval == step:  # such as daily totals, which must end with the steps
         refuse_misfits(
             replace(rows, length=np.full(len(rows), step)), rows.time, rows.time % step == 0, step, lenient=False
         )
-    amounts = _binned(rows, cells, step, ledger)
+    parts = 1 if convention.interval == step else math.gcd(step, 3)  # the model uses the last third apart
+    amounts = _binned(rows, cells, step, parts, ledger)
     if len(logged.values) == 1:
         return amounts
     return joined([amounts, logged.with_rain(np.full(len(logged), np.nan))])
@@ -91,11 +92,9 @@ def _within_files(rows: Rows, cells: Array, step: int, ledger: Ledger) -> Rows:
     return rows.with_rain(np.where(opens, 0, rows.rain))
 
 
-def _binned(rows: Rows, cells: Array, step: int, ledger: Ledger) -> Rows:
-    """Sums over thirds of a step, as the model uses the last third apart; or over the log's own coarse interval."""
-    interval = math.gcd(int(np.gcd.reduce(rows.time)), step)
-    length = interval if 12 * interval >= step else step // math.gcd(step, 3)
-    parts = step // length
+def _binned(rows: Rows, cells: Array, step: int, parts: int, ledger: Ledger) -> Rows:
+    """Sums over so many equal `parts` of each step."""
+    length = step // parts
     bins = np.searchsorted(cells, _cells(rows, step)) * parts + (rows.time - 1) % step // length
     rain = np.bincount(bins, rows.rain, len(cells) * parts).round(9)
     rain[bins[rows.rain < 0]] = rows.rain[rows.rain < 0]  # a sum must not hide a code

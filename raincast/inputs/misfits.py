@@ -1,12 +1,10 @@
 """Refusing readings that cannot be summed onto the steps, with the settings that would suit them."""
 
-from datetime import timedelta
-
 import numpy as np
 
-from raincast.config.fields import spell_duration
 from raincast.errors import InputError
-from raincast.inputs.intervals import DAY, snapped
+from raincast.inputs.durations import DAY, duration
+from raincast.inputs.intervals import snapped
 from raincast.inputs.rows import Rows
 from raincast.records import Array
 
@@ -41,11 +39,11 @@ def refuse_misfits(rows: Rows, stamps: Array, fits: Array, step: int, *, lenient
 
 
 def too_coarse(place: str, length: int, step: int, offset: int | None = None) -> InputError:
-    often = "less than daily" if length > DAY else "daily (24h)" if length == DAY else f"every {_spelled(length)}"
-    longer = "a longer data.step" if DAY % length else f"`data.step: {_spelled(length)}`"
-    longer += f" with `data.offset: {_spelled(offset)}`" if offset else ""
+    often = "less than daily" if length > DAY else "daily (24h)" if length == DAY else f"every {duration(length)}"
+    longer = "a longer data.step" if DAY % length else f"`data.step: {duration(length)}`"
+    longer += f" with `data.offset: {duration(offset)}`" if offset else ""
     return InputError(
-        f"{place} reports {often}, which is coarser than the step of {_spelled(step)}, and a total cannot be split. "
+        f"{place} reports {often}, which is coarser than the step of {duration(step)}, and a total cannot be split. "
         f"Use finer data, or {longer}, {EXCLUDE}. If rows are only absent, set the source's `interval`; if they are "
         "absent when dry, also `absent: dry`."
     )
@@ -55,16 +53,16 @@ def _misfit(rows: Rows, typical: int, step: int, offset: int | None) -> InputErr
     length = int(rows.length[typical])
     if step % length:
         return InputError(
-            f"{rows.place(typical)} reports every {_spelled(length)}, which does not divide the step of "
-            f"{_spelled(step)}. Set data.step to a multiple of it, {EXCLUDE}. For a log, set `absent: dry`."
+            f"{rows.place(typical)} reports every {duration(length)}, which does not divide the step of "
+            f"{duration(step)}. Set data.step to a multiple of it, {EXCLUDE}. For a log, set `absent: dry`."
         )
     if offset is None:
         cure = f"Check the source's `timezone` and `interval`, {EXCLUDE}. For a log, set `absent: dry`."
     else:
-        cure = f"If the source's `timezone` is right, set `data.offset: {_spelled(offset)}`, which suits its readings."
+        cure = f"If the source's `timezone` is right, set `data.offset: {duration(offset)}`, which suits its readings."
     return InputError(
-        f"{rows.place(typical)}: the {_spelled(length)} reading that ends at {rows.moment(typical)} cannot be summed "
-        f"onto steps of {_spelled(step)}, which are aligned to {rows.offset // 3600:02}:{rows.offset // 60 % 60:02} "
+        f"{rows.place(typical)}: the {duration(length)} reading that ends at {rows.moment(typical)} cannot be summed "
+        f"onto steps of {duration(step)}, which are aligned to {rows.offset // 3600:02}:{rows.offset // 60 % 60:02} "
         f"UTC. {cure}"
     )
 
@@ -76,7 +74,3 @@ def _suitable_offset(stamps: Array, lengths: Array, length: int, offset: int, st
     minutes = (stamps[lengths == length] + offset + 30) % length // 60
     candidate = 60 * int(np.bincount(minutes).argmax())
     return candidate if snapped(stamps + offset - candidate, lengths, step)[1].mean() >= 0.95 else None
-
-
-def _spelled(seconds: int) -> str:
-    return spell_duration(timedelta(seconds=seconds)) if seconds else "0"

@@ -58,7 +58,7 @@ def read_places(sources: Sequence[Source]) -> PlaceList:
 
 
 def _chosen(source: Source) -> list[PlaceList]:
-    lists = read_each(source, partial(_read, source=source))
+    lists, _ = read_each(source.path, source, partial(_read, source=source))
     if not source.only:
         return lists
     matcher = Matcher(list(dict.fromkeys(id_ for listed in lists for id_ in listed.ids)))
@@ -73,10 +73,9 @@ def _read(content: Content, source: Source) -> PlaceList:
         return read_list(points_as_table(content, source.sheet), source)
     if not content.is_netcdf:
         return read_list(content, source)
-    from raincast.inputs.netcdf import read_netcdf_places
+    from raincast.inputs.netcdf.stations import read_netcdf_places
 
-    with content.on_disk() as path:
-        return read_netcdf_places(path, source, label=content.label)
+    return read_netcdf_places(content, source)
 
 
 def _distinct(ids: list[str], points: Array, origins: list[str]) -> Array:

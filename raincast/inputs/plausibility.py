@@ -2,12 +2,10 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import timedelta
 
 import numpy as np
 
-from raincast.config.fields import spell_duration
-from raincast.inputs.intervals import DAY
+from raincast.inputs.durations import DAY, duration
 from raincast.inputs.rows import Rows, changes
 from raincast.inputs.screening import Flag, impossible
 from raincast.records import Array, world_record
@@ -29,17 +27,14 @@ class Series:
     length: Array
 
 
-def implausible(rows: Rows, step: int, unit_assumed: Collection[int]) -> list[Flag]:
+def implausible(rows: Rows, step: int, unit_assumed: Collection[str]) -> list[Flag]:
     """At most one flag for each gauge, as one misreading has several symptoms."""
     usable = np.isfinite(rows.rain) & ~impossible(rows.rain, rows.length)
     flags = []
-    for own in rows.by_gauge():
-        gauge = rows.station[own.start]
+    for id_, own in rows.by_gauge().items():
         kept = usable[own]
-        series = Series(
-            rows.ids[gauge], rows.rain[own][kept], rows.time[own][kept], rows.length[own][kept].clip(1, step)
-        )
-        checks = [_code, _rolling, _climbing, _never_dry, *[_unit] * (gauge in unit_assumed), _too_wet, _lumped]
+        series = Series(id_, rows.rain[own][kept], rows.time[own][kept], rows.length[own][kept].clip(1, step))
+        checks = [_code, _rolling, _climbing, _never_dry, *[_unit] * (id_ in unit_assumed), _too_wet, _lumped]
         found = [flag for check in checks if (series.rain > 0).any() and (flag := check(series))]
         flags += [max(found, key=lambda flag: flag.fatal)] if found else []
     return flags
@@ -92,7 +87,7 @@ def _rolling(series: Series) -> Flag | None:
         count = window // interval
         if 3 <= count <= min(shortest, len(change) / 3) and change[count:] @ change[:-count] < -0.35 * variance:
             detail = (
-                f"looks like a rolling sum over {spell_duration(timedelta(seconds=window))}, which counts all rain "
+                f"looks like a rolling sum over {duration(window)}, which counts all rain "
                 f"{count} times. Name a column of amounts in the source's `columns.precipitation`."
             )
             return Flag(series.id, "rolling sum", detail, fatal=True)

@@ -1,5 +1,7 @@
 """Values that no instrument gives, found reading by reading."""
 
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -29,26 +31,41 @@ def is_sentinel(values: Array) -> Array:
     return found
 
 
-def within_ranges(rows: Rows, findings: list[str]) -> Rows:
-    """Blank impossible weather, and rain that is a usual code for missing."""
-    values = dict(rows.values)
-    for name, column in rows.values.items():
-        if name == "precipitation":
-            wrong = is_sentinel(column)
-            what = "negative codes"
-        elif name in RANGES:
-            low, high, unit = RANGES[name]
-            wrong = (column < low) | (column > high)
-            what = f"outside {low} to {high} {unit}"
-        else:
-            continue
-        if wrong.any():
-            row = int(wrong.argmax())
-            values[name] = np.where(wrong, np.nan, column)
-            findings.append(
-                f"{rows.place(row)} has {name} {column[row]:g}. Such values ({wrong.sum():,}, {what}) are read as "
-                "missing. Check the source's `units`, or list the code in `missing`."
-            )
+def with_codes(values: Array, missing: Iterable[str], trace: Iterable[str], tolerance: float) -> Array:
+    """NaN for a source's numeric `missing` codes and 0 for its `trace` codes, within this relative tolerance."""
+    for codes, meaning in ((missing, np.nan), (trace, 0.0)):
+        for code in codes:
+            with suppress(ValueError):  # a word
+                number = float(code.replace(",", "."))
+                values = np.where(np.isclose(values, number, rtol=tolerance, atol=0), meaning, values)
+    return values
+
+
+def in_range(name: str, values: Array, place: Callable[[Array], str], warnings: list[str]) -> Array:
+    """Blank impossible weather, and rain that is a usual code for missing. `place` names the first of a mask."""
+    if name == "precipitation":
+        wrong = is_sentinel(values)
+        what = "negative codes"
+    elif name in RANGES:
+        low, high, unit = RANGES[name]
+        wrong = (values < low) | (values > high)
+        what = f"outside {low} to {high} {unit}"
+    else:
+        return values
+    if not wrong.any():
+        return values
+    warnings.append(
+        f"{place(wrong)} has {name} {values[wrong][0]:g}. Such values ({wrong.sum():,}, {what}) are read as "
+        "missing. Check the source's `units`, or list the code in `missing`."
+    )
+    return np.where(wrong, np.nan, values)
+
+
+def within_ranges(rows: Rows, warnings: list[str]) -> Rows:
+    values = {
+        name: in_range(name, column, lambda wrong: rows.place(int(wrong.argmax())), warnings)
+        for name, column in rows.values.items()
+    }
     return replace(rows, values=values)
 
 

@@ -1,9 +1,9 @@
 """What every reader returns: one file's rows, in our names and units, not yet on the model's steps."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
 from enum import IntEnum
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -25,15 +25,34 @@ class Loss(IntEnum):
 
 
 @dataclass(frozen=True)
-class Readings:
+class Reset:
+    """A counter starts from zero `every` so many seconds, counted from `after` seconds past midnight in `zone`."""
+
+    every: int
+    after: int
+    zone: str
+
+
+@dataclass(frozen=True)
+class FileRead:
+    """What any reader says about a file, whatever form it gives the values."""
+
+    origin: str  # the file, as messages name it
+    ids: tuple[str, ...]
+    _: KW_ONLY
+    named_after_file: bool = False  # the one id is only the file's name, such as rain_0042
+    notes: tuple[str, ...] = ()  # how the file was understood, in short phrases, for `raincast check`
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Readings(FileRead):
     """One row per station and time (and run), in any order. Duplicates, gaps and jittered stamps are dealt with later.
 
     `values` holds `precipitation`, the other weather columns in the interface's units, and any further numeric
     column. Wind may come as `wind_u`, `wind_v` or as `wind_speed`, `wind_direction`.
     """
 
-    origin: str  # the file, as messages name it
-    ids: tuple[str, ...]
     station: Array  # (row,) integer positions in `ids`
     times: Array  # (row,) datetime64[s], UTC
     values: Mapping[str, Array]  # (row,) float64 each, NaN where missing
@@ -41,32 +60,13 @@ class Readings:
     stamp: Literal["end", "start"] = "end"  # which end of its interval a time marks
     interval: np.timedelta64 | None = None  # each reading's length where the file states it; otherwise inferred
     rain_kind: RainKind = "amount"  # mm in the interval, mean mm/h over it, or mm since the run's start
+    kind_is_stated: bool = False  # by the source's `rain`
+    reset: Reset | None = None
     lines: Array | None = None  # (row,) line numbers, for messages
-    notes: tuple[str, ...] = ()  # how the file was understood, in short phrases, for `raincast check`
-    named_after_file: bool = False  # the one id is only the file's name, such as rain_0042
     members: Array | None = None  # (row,) an ensemble's labels, which mean the same in every file
     voided: Array | None = None  # (row,) the Loss for which a gauge's rain must not be used, or 0
     is_log: bool = False  # between the first and last rows, no row means no rain
     unit_assumed: bool = False  # nothing says that the rain is in mm
-    warnings: tuple[str, ...] = ()
-
-    @classmethod
-    def from_matrix(
-        cls, origin: str, ids: Sequence[str], times: Array, values: Mapping[str, Array], **rest: Any
-    ) -> Self:
-        """From (time, station) arrays. `runs` and `members`, if given, are one for all or one per time."""
-        if rest.get("runs") is not None:
-            rest["runs"] = np.repeat(np.broadcast_to(rest["runs"], len(times)), len(ids)).astype("datetime64[s]")
-        if rest.get("members") is not None:
-            rest["members"] = np.repeat(np.broadcast_to(rest["members"], len(times)), len(ids))
-        return cls(
-            origin,
-            tuple(ids),
-            np.tile(np.arange(len(ids)), len(times)),
-            np.repeat(times.astype("datetime64[s]"), len(ids)),
-            {name: np.asarray(table, dtype=np.float64).ravel() for name, table in values.items()},
-            **rest,
-        )
 
     def take(self, rows: Array) -> Self:
         """The rows at these positions, or under this mask."""

@@ -2,27 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 
 import numpy as np
 
 from raincast.config.data import Data, Source
-from raincast.config.fields import spell_duration
 from raincast.errors import InputError
-from raincast.inputs.assembly import Assembly, Files, seconds
+from raincast.inputs.assembly import assemble
+from raincast.inputs.durations import DAY, duration, seconds
 from raincast.inputs.files import AbsentError, NoTableError
-from raincast.inputs.intervals import DAY
+from raincast.inputs.ledger import Ledger
 from raincast.inputs.matching import Matcher
 from raincast.inputs.plausibility import implausible
 from raincast.inputs.ranges import impossible_amounts
+from raincast.inputs.readings import Readings
+from raincast.inputs.report import Notes, Report
 from raincast.inputs.rows import Rows
 from raincast.inputs.screening import Flag
 from raincast.inputs.sources import read_source
 from raincast.inputs.steps import observations_on_steps
 from raincast.inputs.window import Window
 from raincast.records import Array, Observations, Places, iso, some
-
-Notes = dict[str, tuple[str, ...]]  # by file: how it was understood
 
 
 @dataclass(frozen=True)
@@ -51,16 +50,16 @@ def read_record(
     """
     if not data.observations:
         raise InputError("data.observations is missing. Name the files that hold what the gauges measured.")
-    findings: list[str] = []
-    files = _read(data.observations, findings, None if lookback is None else Window(until, lookback), tolerant=tolerant)
-    matcher = _matcher(stations, files)
-    excluded = {word: matcher.find(word) for word in data.exclude}
-    if unknown := [word for word, position in excluded.items() if position < 0]:
-        findings.append(f"data.exclude names {some(unknown)}, but there is no such gauge. Check the spelling.")
-    step = seconds(data.step)
-    assembly = Assembly(matcher, step, seconds(data.offset), until, tolerant, set(excluded.values()), findings)
-    rows = assembly.rows(files)
-    origins = some((readings.origin for _, readings in files), 2)
+    report = Report("data.observations", tolerant)
+    files = _read(data.observations, report, None if lookback is None else Window(until, lookback))
+    matcher = Matcher.of(stations, files)
+    excluded = [matcher.find(word) for word in data.exclude]
+    if unknown := [word for word in data.exclude if matcher.find(word) < 0]:
+        report.warnings.append(f"data.exclude names {some(unknown)}, but there is no such gauge. Check the spelling.")
+    positions = [np.where(np.isin(own, excluded), -1, own) for own in matcher.match(files, report)]
+    ledger = Ledger(sum(len(file.times) for file in files), matcher.ids)
+    rows = assemble(files, positions, ledger, data, until, report)
+    origins = some((file.origin for file in files), 2)
     if rows is None:
         when = "outside data.exclude" if until is None else f"at or before {iso(until)}"
         raise InputError(f"{origins}: there is no observation {when}. Check the file and its dates.")
@@ -69,44 +68,40 @@ def read_record(
             f"{origins} has no rain column, only {some(rows.values)}. "
             "Name it in the source, as in `columns: {precipitation: RR}`."
         )
+    step = seconds(data.step)
     observations, flawed = observations_on_steps(rows, step)
-    ledger = assembly.ledger
     ledger.close(rows, observations)
     flags = (
-        *_without_steps(rows, observations, set(excluded.values())),
+        *_without_steps(rows, observations, excluded),
         *impossible_amounts(rows),
-        *implausible(rows, step, assembly.unit_assumed),
+        *implausible(rows, step, ledger.unit_assumed),
         *ledger.flags,
     )
-    return Record(observations, flawed, flags, tuple(findings), _notes(files, assembly, rows), ledger.lost)
+    _note_intervals(files, rows, step, report)
+    return Record(observations, flawed, flags, tuple(report.warnings), report.notes, ledger.lost)
 
 
-def _read(sources: Sequence[Source], findings: list[str], window: Window | None, *, tolerant: bool) -> Files:
-    """Every file. When `tolerant`, an absent or empty source is passed over."""
+def _read(sources: Sequence[Source], report: Report, window: Window | None) -> list[Readings]:
+    """Every file. A tolerant `report` passes over an absent or empty source."""
     files = []
     faults = []
     for source in sources:
         try:
-            files += [
-                (source, readings) for readings in read_source(source, findings, tolerant=tolerant, window=window)
-            ]
+            files += read_source(source, report, window=window)
         except (AbsentError, NoTableError) as error:
-            if not tolerant:
+            if not report.tolerant:
                 raise
             faults.append(error)
     if faults and not files:
         raise faults[0]
-    findings += [f"Passed over: {error}" for error in faults]
-    return files if window is None else window.trimmed(files)
+    report.warnings += [f"Passed over: {error}" for error in faults]
+    files = files if window is None else window.trimmed(files)
+    for file in files:
+        report.note(f"{len(file.times):,} readings", *file.notes, file=file.origin)
+    return files
 
 
-def _matcher(places: Places | None, files: Files) -> Matcher:
-    if places is None:
-        return Matcher(sorted({word for _, readings in files for word in readings.ids}))
-    return Matcher(places.ids, places.names)
-
-
-def _without_steps(rows: Rows, observations: Observations, excluded: set[int]) -> list[Flag]:
+def _without_steps(rows: Rows, observations: Observations, excluded: list[int]) -> list[Flag]:
     measured = np.bincount(rows.station[np.isfinite(rows.values["precipitation"])], minlength=len(rows.ids))
     flags = []
     for station in np.flatnonzero(np.isnan(observations.rain).all(axis=0)):
@@ -123,25 +118,21 @@ def _without_steps(rows: Rows, observations: Observations, excluded: set[int]) -
     return flags
 
 
-def _notes(files: Files, assembly: Assembly, rows: Rows) -> Notes:
-    """Each reader's notes, with what became of the file's rows."""
-    ends = np.cumsum([len(readings.times) for _, readings in files])
+def _note_intervals(files: Sequence[Readings], rows: Rows, step: int, report: Report) -> None:
+    """Say what became of each file's rows."""
+    ends = np.cumsum([len(file.times) for file in files])
     lengths = np.zeros(ends[-1], np.int64)
     lengths[rows.entry] = rows.length
-    notes = {}
-    for (_, readings), own in zip(files, np.split(lengths, ends[:-1]), strict=True):
-        words = [f"{len(own):,} readings", *readings.notes, *assembly.notes[readings.origin]]
-        fitting = own[(own > 0) & (own <= assembly.step)]
-        if readings.is_log:
-            words.append("a log, in which no row means no rain")
-        elif len(fitting) and "precipitation" in readings.values:
-            usual = spell_duration(timedelta(seconds=int(np.bincount(fitting).argmax())))
-            kind = {"amount": "amounts", "rate": "rates", "accumulated": "running totals"}[readings.rain_kind]
-            words.append(f"rain as {kind} every {usual}, stamped at the {readings.stamp}")
+    for file, own in zip(files, np.split(lengths, ends[:-1]), strict=True):
+        fitting = own[(own > 0) & (own <= step)]
+        if file.is_log:
+            report.note("a log, in which no row means no rain", file=file.origin)
+        elif len(fitting) and "precipitation" in file.values:
+            usual = duration(int(np.bincount(fitting).argmax()))
+            kind = {"amount": "amounts", "rate": "rates", "accumulated": "running totals"}[file.rain_kind]
+            report.note(f"rain as {kind} every {usual}, stamped at the {file.stamp}", file=file.origin)
         if len(fitting) and (fitting == DAY).all():
-            late = (readings.times.view(np.int64) - rows.offset + DAY // 2) % DAY - DAY // 2
+            late = (file.times.view(np.int64) - rows.offset + DAY // 2) % DAY - DAY // 2
             if moved := np.count_nonzero(late):
-                most = spell_duration(timedelta(seconds=int(np.abs(late).max())))
-                words.append(f"{moved:,} daily totals moved by up to {most} to the end of their step")
-        notes[readings.origin] = tuple(words)
-    return notes
+                most = duration(np.abs(late).max())
+                report.note(f"{moved:,} daily totals moved by up to {most} to the end of their step", file=file.origin)

@@ -13,6 +13,7 @@ from raincast.errors import InputError
 from raincast.inputs.columns import WEATHER
 from raincast.records import Array, iso
 
+UNKNOWN = 10**9  # seconds: the length or gap of a row that has none
 LABELS = ("entry", "station", "time", "length")
 SAME = 1e-4  # duplicates that differ by less were only rounded differently
 
@@ -62,16 +63,25 @@ class Rows:
         return changes(self.station)
 
     @property
+    def gaps(self) -> Array:
+        """Seconds since the gauge's row before."""
+        return np.where(self.starts, UNKNOWN, np.diff(self.time, prepend=0))
+
+    @property
     def rain(self) -> Array:
         return self.values["precipitation"]
 
-    def by_gauge(self) -> list[slice]:
-        """Each gauge's rows, once they are sorted."""
-        return [slice(*pair) for pair in pairwise([*np.flatnonzero(self.starts), len(self)])]
+    def by_gauge(self) -> dict[str, slice]:
+        """Each gauge's id and rows, once they are sorted."""
+        edges = pairwise([*np.flatnonzero(self.starts), len(self)])
+        return {self.ids[self.station[first]]: slice(first, end) for first, end in edges}
 
     def take(self, rows: Array) -> Self:
         """The rows at these positions."""
         return self._mapped(lambda column: column.take(rows))
+
+    def kept(self, mask: Array) -> Self:
+        return self if mask.all() else self.take(np.flatnonzero(mask))
 
     def reordered(self, order: Array) -> Self:
         """As `take`, for a permutation. Writing out of order is kinder to the cache than reading so."""

@@ -2,51 +2,43 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from raincast.config.data import Source
 from raincast.errors import InputError
+from raincast.inputs.durations import DAY, seconds
 from raincast.inputs.files import Content, NoTableError, contents, expand
-from raincast.inputs.readings import Readings
+from raincast.inputs.readings import Readings, Reset
+from raincast.inputs.report import Report
 from raincast.inputs.tables.series import read_series
 from raincast.inputs.window import Window
 
 Result = TypeVar("Result")
 
 
-def read_each(
-    source: Source,
-    read: Callable[[Content], Result],
-    skipped: list[str] | None = None,
-    forgiven: type[InputError] = NoTableError,
-) -> list[Result]:
-    """What `read` makes of each file. One with a `forgiven` fault is `skipped`, so long as another can be read."""
+def read_each(pattern: Path, source: Source, read: Callable[[Content], Result]) -> tuple[list[Result], list[str]]:
+    """What `read` makes of each file, and warnings of those that hold nothing for it, so long as another does."""
     results = []
-    refusals: list[InputError] = []
-    for path in expand(source.path):
+    refusals = []
+    for content in (content for path in expand(pattern) for content in contents(path, source.sheet)):
         try:
-            for content in contents(path, source.sheet):
-                try:
-                    results.append(read(content))
-                except NoTableError as error:
-                    refusals.append(error)
-        except forgiven as error:
+            results.append(read(content))
+        except NoTableError as error:
             refusals.append(error)
     if not results:
-        raise refusals[0] if refusals else NoTableError(f"{source.path} holds no table. Download or export it again.")
-    if skipped is not None:
-        skipped += [f"Passed over: {error}" for error in refusals]
-    return results
+        raise refusals[0] if refusals else NoTableError(f"{pattern} holds no table. Download or export it again.")
+    return results, [f"Passed over: {error}" for error in refusals]
 
 
 def read_source(
-    source: Source, skipped: list[str], *, forecasts: bool = False, tolerant: bool = False, window: Window | None = None
+    source: Source, report: Report, *, forecasts: bool = False, window: Window | None = None
 ) -> list[Readings]:
     """A source's readings, file by file. With `forecasts`, a table's `run` and `member` columns count.
 
-    When `tolerant`, a last line that a logger is still writing is passed over.
+    A tolerant `report` passes over a last line that a logger is still writing.
     """
 
     def read_table(content: Content) -> Readings:
@@ -54,37 +46,39 @@ def read_source(
             return read_series(content, source, forecasts=forecasts, window=window)
         except InputError:
             whole_lines, line_end, rest = content.data.rpartition(b"\n")
-            if not (tolerant and line_end and rest.strip()):
+            if not (report.tolerant and line_end and rest.strip()):
                 raise
         readings = read_table(replace(content, data=whole_lines + line_end))
-        skipped.append(f"{content.label}: its last line is unfinished, and is left out.")
+        report.warnings.append(f"{content.label}: its last line is unfinished, and is left out.")
         return readings
 
     def read(content: Content) -> Readings:
         if not content.is_netcdf:
-            return _as_stated(read_table(content), source)
+            return read_table(content)
         if source.reject or (source.day_ends and not (source.reset or source.rain == "accumulated")):
             raise InputError(f"{content.label} is NetCDF; `reject` and `day_ends` are for tables. Remove the key.")
-        from raincast.inputs.netcdf import read_netcdf
+        from raincast.inputs.netcdf.gauges import read_netcdf
 
-        with content.on_disk() as path:
-            return _as_stated(read_netcdf(path, source, label=content.label), source)
+        return read_netcdf(content, source)
 
-    return read_each(source, read, skipped)
+    files, passed_over = read_each(source.path, source, read)
+    report.warnings += passed_over
+    return [_as_stated(file, source) for file in files]
 
 
-def _as_stated(readings: Readings, source: Source) -> Readings:
+def _as_stated(file: Readings, source: Source) -> Readings:
     """The user's word counts over the file's."""
-    if not readings.values:
-        raise NoTableError(
-            f"{readings.origin} has no column of rain or other weather. "
-            "Name it in the source, as in `columns: {precipitation: RR}`. If each row is a tip, set `absent: dry` "
-            "and the tip's size in `units`."
-        )
+    interval = np.timedelta64(source.interval, "s") if source.interval else file.interval
+    kind = source.rain or ("accumulated" if source.reset else file.rain_kind)
+    reset = Reset(seconds(source.reset), 0, "UTC") if source.reset else None
+    if source.day_end is not None and (reset or (kind == "accumulated" and seconds(interval) != DAY)):
+        reset = Reset(seconds(source.reset) or DAY, seconds(source.day_end), source.timezone or "UTC")
     return replace(
-        readings,
-        stamp=source.stamp or readings.stamp,
-        interval=np.timedelta64(source.interval, "s") if source.interval else readings.interval,
-        rain_kind=source.rain or ("accumulated" if source.reset else readings.rain_kind),
-        is_log=source.absent == "dry" if source.absent else readings.is_log,
+        file,
+        stamp=source.stamp or file.stamp,
+        interval=interval,
+        rain_kind=kind,
+        kind_is_stated=source.rain is not None,
+        reset=reset,
+        is_log=source.absent == "dry" if source.absent else file.is_log,
     )

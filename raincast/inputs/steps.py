@@ -1,16 +1,15 @@
 """Summing readings onto the model's steps."""
 
 import numpy as np
-import pandas as pd
 
 from raincast.errors import InputError
 from raincast.inputs.rows import Rows, changes
 from raincast.inputs.screening import impossible
+from raincast.inputs.units import WIND, wind_components
 from raincast.limits import MAX_RECORD_STEPS
 from raincast.records import Array, Observations
 from raincast.runtime.memory import require
 
-WIND = ("wind_u", "wind_v")
 DECIMALS = 10  # sums are rounded, so that 0.1 + 0.2 reaches a threshold of 0.3 and no more
 
 
@@ -21,7 +20,7 @@ def observations_on_steps(rows: Rows, step: int) -> tuple[Observations, Array]:
     first = ends.min()
     count = int(np.ptp(ends)) + 1
     grid = _Grid(rows, ends - first, count)
-    rain = rows.values["precipitation"]
+    rain = rows.rain
     flawed = np.zeros(grid.size, bool)
     flawed[grid.cell[impossible(rain, rows.length)]] = True
     times = ((first + np.arange(count)) * step + rows.offset).astype("datetime64[s]")
@@ -62,7 +61,7 @@ class _Grid:
     def total(self, used: Array, seconds: Array | int) -> Array:
         """The rain of the readings used, where they cover exactly these seconds."""
         whole = self.sum(self.rows.length, used) == seconds
-        return np.where(whole, self.sum(self.rows.values["precipitation"], used).round(DECIMALS), np.nan)
+        return np.where(whole, self.sum(self.rows.rain, used).round(DECIMALS), np.nan)
 
     def newest(self, values: Array) -> Array:
         """Each cell's last value that is not NaN. A cell's readings are consecutive rows."""
@@ -85,7 +84,7 @@ class _Grid:
         polar = "wind_speed" in values and "wind_direction" in values
         apart = ("precipitation", *WIND, *(["wind_direction"] * polar))
         weather = {name: self.newest(values[name]) for name in values if name not in apart}
-        derived = _components(values["wind_speed"], values["wind_direction"]) if polar else {}
+        derived = wind_components(values["wind_speed"], values["wind_direction"]) if polar else {}
         for name in WIND:
             if name in values:
                 weather[name] = self.mean(np.where(np.isnan(given := values[name]), derived.get(name, np.nan), given))
@@ -94,16 +93,9 @@ class _Grid:
         return weather
 
 
-def _components(speed: Array, direction: Array) -> dict[str, Array]:
-    """Wind towards east and north, from the degrees that it blows from. A calm needs no direction."""
-    codes, degrees = pd.factorize(direction, use_na_sentinel=False)
-    shares = -np.sin(np.radians(degrees)), -np.cos(np.radians(degrees))
-    return {name: np.where(speed == 0, 0, speed * share[codes]) for name, share in zip(WIND, shares, strict=True)}
-
-
 def _late_rain(grid: _Grid, to_end: Array, step: int) -> Array | None:
     rows = grid.rows
-    measured = np.isfinite(rows.values["precipitation"])
+    measured = np.isfinite(rows.rain)
     if not (measured & (rows.length < step)).any():
         return None
     length = np.clip(rows.length, 1, step)

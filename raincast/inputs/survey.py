@@ -14,6 +14,7 @@ from raincast.inputs.files import Content, NoTableError, expand
 from raincast.inputs.formats import HEAD
 from raincast.inputs.places import read_places
 from raincast.inputs.record import read_record
+from raincast.inputs.report import Report
 from raincast.inputs.sources import read_source
 from raincast.records import Places
 
@@ -79,7 +80,7 @@ def _sort(path: Path, name: str, found: Survey) -> None:
         found.nwp.append(path)
         return
     try:
-        readings = read_source(Source(path=path), [], forecasts=True)
+        readings = read_source(Source(path=path), Report(name), forecasts=True)
     except InputError as error:
         _sort_unread(path, name, error, found)
         return

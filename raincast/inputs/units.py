@@ -3,9 +3,13 @@
 import re
 import unicodedata
 
+import numpy as np
+import pandas as pd
+
 from raincast.errors import InputError
 from raincast.records import Array
 
+WIND = ("wind_u", "wind_v")
 Linear = tuple[float, float]  # ours = theirs * factor + offset
 
 
@@ -85,6 +89,14 @@ def is_rate(unit: str) -> bool:
     spelling = _plain(unit)
     scaled = SCALED.fullmatch(spelling)
     return _rate(scaled[2] if scaled else spelling) is not None
+
+
+def wind_components(speed: Array, direction: Array) -> dict[str, Array]:
+    """Wind towards east and north, from the degrees that it blows from. A calm needs no direction."""
+    codes, degrees = pd.factorize(direction.ravel(), use_na_sentinel=False)  # few, so their sines are quickly found
+    shares = -np.sin(np.radians(degrees)), -np.cos(np.radians(degrees))
+    codes = codes.reshape(direction.shape)
+    return {name: np.where(speed == 0, 0, speed * share[codes]) for name, share in zip(WIND, shares, strict=True)}
 
 
 def _rate(spelling: str) -> Linear | None:

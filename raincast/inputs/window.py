@@ -1,13 +1,11 @@
 """Reading only a record's last weeks, as a daily forecast needs no more."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from raincast.config.data import Source
 from raincast.inputs.readings import Readings
 
 ISO_DATE = re.compile(r"(?:19|2\d)\d\d-\d\d-\d\d", re.ASCII)
@@ -21,18 +19,14 @@ class Window:
     until: np.datetime64 | None
     span: np.timedelta64
 
-    def trimmed(self, files: Sequence[tuple[Source, Readings]]) -> list[tuple[Source, Readings]]:
+    def trimmed(self, files: list[Readings]) -> list[Readings]:
         """Without older rows. Logs and counters stay whole, as their newest rows depend on any before."""
-        known = [r.times if self.until is None else r.times[r.times <= self.until] for _, r in files]
-        rainy = [
-            times.max()
-            for times, (_, r) in zip(known, files, strict=True)
-            if len(times) and "precipitation" in r.values
-        ]
-        if not rainy:
-            return list(files)
-        start = max(rainy) - self.span
-        return [(s, r if r.is_log or r.rain_kind == "accumulated" else r.take(r.times >= start)) for s, r in files]
+        rainy = (file.times for file in files if "precipitation" in file.values)
+        known = (times if self.until is None else times[times <= self.until] for times in rainy)
+        newest = max((times.max() for times in known if len(times)), default=None)
+        if newest is None:
+            return files
+        return [f if f.is_log or f.rain_kind == "accumulated" else f.take(f.times >= newest - self.span) for f in files]
 
     def first_needed(self, text: bytes, start: int, last_time: str) -> int:
         """Where in a table with ISO dates the first line begins that may be needed, so that the rest is not parsed.

@@ -11,6 +11,7 @@ from raincast.config.schema import Config
 from raincast.errors import InputError
 from raincast.inputs.gauges import read_gauges
 from raincast.inputs.loading import load_inputs
+from raincast.inputs.record import read_record
 from tests.gauge_files import NAN, at, hourly, read, same, table, written
 from tests.logger_files import WRITERS, csv, summed, true_tips
 
@@ -44,6 +45,27 @@ def test_one_series_reads_back_however_it_is_written_or_gets_a_warning(tmp_path,
         except InputError as error:
             said = str(error)
         assert any(f"`{key}" in said for key in [*file.keys, "rain: accumulated", f"data.offset: {file.offset}"]), said
+
+
+@pytest.mark.parametrize("write", WRITERS)
+def test_later_rows_change_no_value_and_only_confirm_a_logs_dry_steps(tmp_path, write):
+    file = write(tips_of(0), np.random.default_rng(0))
+    source = {"path": written(tmp_path, file.text), **file.keys, **file.known}
+    data = Data(observations=source, step=file.step, offset=file.offset)
+    whole = read_record(data, None).observations
+    is_log = source.get("absent") == "dry" or write.__name__ == "hobo"
+    for share in (0.3, 0.6):
+        steps = int(share * len(whole.times))
+        early = read_record(data, None, whole.times[steps - 1]).observations
+        known = len(early.times)
+        np.testing.assert_allclose(early.rain, whole.rain[:known], atol=1e-9)
+        assert known == steps or (is_log and not whole.rain[known:steps].any())
+
+
+def test_a_logs_late_rain_does_not_depend_on_how_later_rows_are_spaced(tmp_path):
+    rows = hourly([1] * 8, first=6, every=6)
+    plain, extended = (read(tmp_path, table(own), step="1d", absent="dry") for own in (rows, [*rows, (50.1, "A", 1)]))
+    same(plain.late_rain, extended.late_rain[:2])
 
 
 def test_rain_that_is_left_out_is_counted_by_its_cause(tmp_path):

@@ -1,4 +1,4 @@
-"""Checks how a GRIB file's messages are framed, because the library aborts the whole process on some faults."""
+"""Checks how a GRIB file's messages are framed, because on a wrong length the library may hang or skip messages."""
 
 import mmap
 from pathlib import Path

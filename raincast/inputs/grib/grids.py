@@ -1,7 +1,7 @@
 """Where places lie in a GRIB message's grid."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from pyproj import Proj
@@ -10,20 +10,14 @@ from raincast.errors import InputError
 from raincast.geometry.projection import unit_vectors
 from raincast.inputs.grib.messages import Message
 from raincast.inputs.runs import stencils
+from raincast.inputs.runs.stencils import Stencil
 from raincast.records import Array
 
 NUDGE = np.array([0, 1e-4])  # degrees northwards, to see which way north lies on a map
 
 
-@dataclass(frozen=True)
-class Grid:
-    nodes: Array  # (place, corner) positions among the message's values
-    weights: Array  # (place, corner)
-    inside: Array  # (place,)
-    x_bearing: Array  # (place,) radians from east towards north in which the x axis points
-
-
-def locate(message: Message, lonlat: Array, label: str) -> Grid:
+def locate(message: Message, lonlat: Array, label: str) -> Stencil:
+    """Its one axis runs through the message's values, as they are stored."""
     kind = message.text("gridType")
     if kind == "rotated_ll" and message.number("angleOfRotationInDegrees"):
         kind += " with an angle of rotation"
@@ -35,7 +29,7 @@ def locate(message: Message, lonlat: Array, label: str) -> Grid:
     return GRIDS[kind](message, lonlat)
 
 
-def _regular(message: Message, lonlat: Array) -> Grid:
+def _regular(message: Message, lonlat: Array) -> Stencil:
     first, last = (message.number(f"longitudeOf{end}GridPointInDegrees") for end in ("First", "Last"))
     sign = -1 if message.whole("iScansNegatively") else 1
     span = sign * (last - first) % 360 or 360 * (first != last)
@@ -44,10 +38,10 @@ def _regular(message: Message, lonlat: Array) -> Grid:
     lat = np.linspace(first, last, message.whole("Nj"))
     if message.text("gridType") == "regular_gg":
         lat = np.unique(message.array("distinctLatitudes"))[:: 1 if first < last else -1]
-    return _stored(message, stencils.regular(lon, lat, lonlat), np.zeros(len(lonlat)))
+    return _stored(message, stencils.regular(lon, lat, lonlat))
 
 
-def _rotated(message: Message, lonlat: Array) -> Grid:
+def _rotated(message: Message, lonlat: Array) -> Stencil:
     """A regular grid on a globe whose south pole has been moved."""
     pole_lon, pole_lat = (message.number(f"{axis}OfSouthernPoleInDegrees") for axis in ("longitude", "latitude"))
     tilt = np.radians(90 + pole_lat)
@@ -60,11 +54,10 @@ def _rotated(message: Message, lonlat: Array) -> Grid:
     places = turned(lonlat)
     across, up = (turned(lonlat + NUDGE) - places).T
     bearing = np.arctan2(((across + 180) % 360 - 180) * np.cos(np.radians(places[:, 1])), up)
-    grid = _regular(message, places)
-    return Grid(grid.nodes, grid.weights, grid.inside, bearing)
+    return replace(_regular(message, places), x_bearing=bearing)
 
 
-def _lambert(message: Message, lonlat: Array) -> Grid:
+def _lambert(message: Message, lonlat: Array) -> Stencil:
     axes = ("earthMajorAxisInMetres", "earthMinorAxisInMetres") if message.whole("earthIsOblate") else ("radius",) * 2
     lat_1, lat_2, lon_0 = (message.number(f"{key}InDegrees") for key in ("Latin1", "Latin2", "LoV"))
     major, minor = map(message.number, axes)
@@ -76,10 +69,11 @@ def _lambert(message: Message, lonlat: Array) -> Grid:
     dy = message.number("DyInMetres") * (1 if message.whole("jScansPositively") else -1)
     position = np.stack([(y - origin[1]) / dy, (x - origin[0]) / dx])
     north = np.subtract(project(*(lonlat + NUDGE).T), (x, y))
-    return _stored(message, stencils.at(position, (message.whole("Nj"), message.whole("Ni"))), np.arctan2(*north))
+    stencil = stencils.at(position, (message.whole("Nj"), message.whole("Ni")))
+    return replace(_stored(message, stencil), x_bearing=np.arctan2(*north))
 
 
-def _stored(message: Message, stencil: stencils.Stencil, bearing: Array) -> Grid:
+def _stored(message: Message, stencil: Stencil) -> Stencil:
     """From rows and columns to the order in which the values are stored."""
     slow, fast = stencil.nodes
     length = message.whole("Ni")
@@ -88,10 +82,10 @@ def _stored(message: Message, stencil: stencils.Stencil, bearing: Array) -> Grid
         length = message.whole("Nj")
     if message.whole("alternativeRowScanning"):
         fast = np.where(slow % 2, length - 1 - fast, fast)
-    return Grid(slow * length + fast, stencil.weights, stencil.inside, bearing)
+    return replace(stencil, nodes=(slow * length + fast,))
 
 
-def _reduced(message: Message, lonlat: Array) -> Grid:
+def _reduced(message: Message, lonlat: Array) -> Stencil:
     """Parallels with fewer points towards the poles: linear along the two around a place, and then between them."""
     lon, lat = message.array("longitudes"), message.array("latitudes")
     starts = np.flatnonzero(np.diff(lat, prepend=np.inf))
@@ -106,10 +100,10 @@ def _reduced(message: Message, lonlat: Array) -> Grid:
         nodes[place, side] = starts[row] + along.nodes[1][:, :2]
         weights[place, side] = along.weights[:, :2] * across.weights[place, 2 * side, None]
         inside[place[~along.inside]] = False
-    return Grid(nodes.reshape(-1, 4), weights.reshape(-1, 4), inside, np.zeros(len(lonlat)))
+    return Stencil((nodes.reshape(-1, 4),), weights.reshape(-1, 4), inside)
 
 
-GRIDS: dict[str, Callable[[Message, Array], Grid]] = {
+GRIDS: dict[str, Callable[[Message, Array], Stencil]] = {
     "regular_ll": _regular,
     "regular_gg": _regular,
     "rotated_ll": _rotated,

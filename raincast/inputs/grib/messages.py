@@ -1,8 +1,10 @@
 """A GRIB file's messages. Only this module calls the library."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from pyproj.exceptions import ProjError
@@ -18,6 +20,7 @@ except (ImportError, RuntimeError):  # RuntimeError: the bindings without their 
     eccodes = None
 
 MISSING = 1e30  # in place of the library's 9999, which can be a real value
+DAMAGE = (OSError, ValueError, LookupError, ArithmeticError, MemoryError, ProjError)
 
 
 # The library takes a millisecond to look up each of the NAMES, so they are remembered by the numbers that decide them.
@@ -74,25 +77,28 @@ class Message:
         return run, run + 60 * self.whole("startStep"), run + 60 * self.whole("endStep")
 
 
-def messages(path: Path, label: str) -> Generator[Message, None, None]:
+@contextmanager
+def messages(path: Path, label: str) -> Iterator[Iterator[Message]]:
+    """The file's messages. Whatever damage raises within the block is an InputError."""
     if eccodes is None:
         raise InputError(f"{label} is a GRIB file, which needs an extra: pip install 'raincast[grib]'.")
-    if damage := find_damage(path):
-        raise ValueError(damage)
+    try:
+        if damage := find_damage(path):
+            raise ValueError(damage)
+        with path.open("rb") as file, closing(_each(file)) as stream:
+            yield stream
+    except (*DAMAGE, eccodes.CodesInternalError) as error:
+        raise InputError(f"{label} is truncated or damaged ({error}). Download it again.") from None
+
+
+def _each(file: BinaryIO) -> Generator[Message, None, None]:
     eccodes.codes_grib_multi_support_on()  # NCEP packs both wind components into one message
-    with path.open("rb") as file:
-        try:
-            while handle := eccodes.codes_grib_new_from_file(file):
-                try:
-                    yield Message(handle)
-                finally:
-                    eccodes.codes_release(handle)
-        finally:
-            eccodes.codes_grib_multi_support_reset_file(file)
-            eccodes.codes_grib_multi_support_off()
-
-
-def damage_errors() -> tuple[type[Exception], ...]:
-    """What reading a damaged message raises."""
-    library = [eccodes.CodesInternalError] if eccodes else []
-    return (OSError, ValueError, LookupError, ArithmeticError, MemoryError, ProjError, *library)
+    try:
+        while handle := eccodes.codes_grib_new_from_file(file):
+            try:
+                yield Message(handle)
+            finally:
+                eccodes.codes_release(handle)
+    finally:
+        eccodes.codes_grib_multi_support_reset_file(file)
+        eccodes.codes_grib_multi_support_off()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from raincast.errors import InputError
-from raincast.inputs.netcdf.files import File, Variable, arranged, check_size
+from raincast.inputs.netcdf.files import File, Variable, arranged, check_size, flattened
 from raincast.inputs.netcdf.time_units import durations, is_time, times
 from raincast.inputs.runs.doubts import REANALYSIS
 from raincast.records import Array
@@ -34,9 +34,8 @@ WGRIB2_NO_SINGLE_RUN = (0, 1, 2)  # unknown, or analyses
 
 @dataclass(frozen=True)
 class Clock:
-    """Arrays of datetime64[s] in UTC that all have these dimensions."""
+    """Arrays of datetime64[s] in UTC with one element for each of a field's values."""
 
-    sizes: dict[str, int]
     times: Array
     runs: Array | None
     starts: Array | None  # where the file bounds each interval; `times` are then the ends
@@ -90,13 +89,14 @@ def timing_of(file: File, variable: Variable) -> Timing | None:
     return timing if set(timing.sizes) & set(variable.sizes) or not any(everything) else None
 
 
-def read_clock(file: File, timing: Timing, series: Mapping[str, Array], *, forecast: bool) -> Clock:
-    """Only a `forecast` has runs. `series` gives the station along the dimension of places."""
-    sizes = timing.sizes
-    check_size(np.prod(list(sizes.values()), dtype=float), f"{file.origin}, its time axes")
+def read_clock(
+    file: File, timing: Timing, axes: dict[str, int], series: Mapping[str, Array], *, forecast: bool
+) -> Clock:
+    """On a field's `axes`, flattened. Only a `forecast` has runs. `series` gives the station along its dimension."""
+    check_size(np.prod(list(axes.values()), dtype=float), file.origin)
 
     def spread(values: Array, variable: Variable) -> Array:
-        return np.broadcast_to(arranged(values, variable.dimensions, sizes), tuple(sizes.values()))
+        return flattened(values, variable.dimensions, axes)
 
     runs = spread(times(file, timing.run, series), timing.run) if timing.run else None
     leads = spread(durations(timing.lead), timing.lead) if timing.lead and (forecast or not timing.time) else None
@@ -111,9 +111,9 @@ def read_clock(file: File, timing: Timing, series: Mapping[str, Array], *, forec
             starts, valid = (spread(edge, timing.time) for edge in edges)
     if forecast and runs is None:
         runs = _stated_run(file, timing.time, valid)
-    elif not forecast or (valid.size > 1 and np.all(runs == valid)):
+    elif not forecast or (max(timing.sizes.values(), default=1) > 1 and np.all(runs == valid)):
         runs = None  # a series of analyses names each time as its own run
-    return Clock(sizes, valid, runs, starts)
+    return Clock(valid, runs, starts)
 
 
 def _is_main(time: Variable) -> bool:

@@ -23,6 +23,7 @@ from raincast.inputs.netcdf.vocabulary import (
 from raincast.inputs.runs.layers import PART
 from raincast.inputs.runs.parts import PART_NAMES, listed_parts
 from raincast.inputs.units import conversion
+from raincast.records import some
 
 STEERING_LEVEL = 700  # hPa; rain systems move roughly with this wind
 MOST_COVARIATES = 20  # a file with more unrecognised variables gives only those that `columns` names
@@ -154,7 +155,7 @@ def _members(file: File, dimension: str, size: int) -> tuple[tuple[str, ...], di
         file.note(f"{size} members" if size > 1 else "one member")
         return tuple(labels), {}
     if wanted not in labels:
-        raise InputError(f"{file.origin} has no member {wanted}. Set `member` to one of: {', '.join(labels[:60])}.")
+        raise InputError(f"{file.origin} has no member {wanted}. Set `member` to one of: {some(labels, 60)}.")
     file.note(f"member {wanted} of {size}")
     return (wanted,), {dimension: slice(labels.index(wanted), labels.index(wanted) + 1)}
 

@@ -1,9 +1,8 @@
 """An open NetCDF file: its variables as plain numbers or text. Only this module calls the library."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,10 @@ from netCDF4 import default_fillvals
 
 from raincast.config.data import Source
 from raincast.errors import InputError
+from raincast.inputs.files import Content
 from raincast.inputs.netcdf.damage import find_damage
 from raincast.limits import MAX_NETCDF_VALUES
-from raincast.records import Array
+from raincast.records import Array, some
 from raincast.runtime.netcdf import open_dataset
 
 Index = Mapping[str, slice]
@@ -160,8 +160,7 @@ class File:
         return found
 
     def lacks(self, what: str, role: str) -> InputError:
-        names = list(self.variables)
-        listing = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+        listing = some(self.variables, 30)
         return InputError(f"{self.origin} has no {what}. Set `columns: {{{role}: NAME}}` to one of: {listing}.")
 
     def candidates(self, role: str, marked: Callable[[Variable], bool], names: Sequence[str]) -> list[Variable]:
@@ -178,22 +177,20 @@ class File:
 
 
 @contextmanager
-def opened(path: Path, source: Source, origin: str) -> Iterator[File]:
+def opened(content: Content, source: Source) -> Iterator[File]:
     """The file, closed again on leaving. Any damage is an InputError."""
-    with _library(origin):
-        if damage := find_damage(path):
-            raise ValueError(damage)
-        dataset = open_dataset(path)
-    try:
+    origin = content.label
+    with content.on_disk() as path, ExitStack() as stack:
         with _library(origin):
+            if damage := find_damage(path):
+                raise ValueError(damage)
+            dataset = open_dataset(path)
+            stack.callback(_library(origin)(dataset.close))
             dataset.set_auto_maskandscale(False)
             dataset.set_auto_chartostring(False)
             variables = {name: _variable(item, origin) for name, item in dataset.variables.items() if _is_plain(item)}
             file = File(origin, path.stem, source, variables, dataset.__dict__)
         yield file
-    finally:
-        with _library(origin):
-            dataset.close()
 
 
 def check_size(count: float, where: str) -> None:
@@ -210,6 +207,11 @@ def arranged(values: Array, dimensions: Sequence[str], onto: Collection[str]) ->
     order = [dimensions.index(name) for name in onto if name in sizes]
     rest = [axis for axis in range(values.ndim) if axis not in order]
     return values.transpose(order + rest).reshape([sizes.get(name, 1) for name in onto])
+
+
+def flattened(values: Array, dimensions: Sequence[str], onto: Mapping[str, int]) -> Array:
+    """One value for each element of an array with these dimensions and sizes."""
+    return np.broadcast_to(arranged(values, dimensions, onto), tuple(onto.values())).ravel()
 
 
 def _is_plain(handle: Any) -> bool:

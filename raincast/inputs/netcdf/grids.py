@@ -1,7 +1,7 @@
 """A weather model's grid, read only around the gauges and sites and interpolated to them."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -79,18 +79,17 @@ def find_grid(file: File, targets: Places | None) -> Grid | None:
         return None
     if targets is None:
         raise InputError(f"{file.origin} is a grid, not gauges. Give it as data.nwp, with data.stations.")
-    if targets.lonlat is None:
-        raise InputError(f"{file.origin} is a grid in degrees. Give the gauges as lon,lat, or set data.crs.")
-    stencil = _stencil(file, lon, lat, sizes, targets.lonlat)
+    stencil = _stencil(file, lon, lat, sizes, stencils.degrees_of(targets, file.origin))
     inside = stencil.inside
-    _report_outside(file, lon, lat, targets, inside)
+    for note in stencil.coverage(targets, file.origin, "" if inside.any() else f", only {_span(lon)} and {_span(lat)}"):
+        file.note(note)
     ids_inside = targets.take(np.flatnonzero(inside)).ids
     return Grid(
         Stations(ids_inside, PLACES, np.arange(len(ids_inside))),
         dimensions or (PLACES,),
         tuple(axis[inside] for axis in stencil.nodes),
         stencil.weights[inside],
-        _x_bearing(file, dimensions, stencil)[inside],
+        np.broadcast_to(stencil.x_bearing, len(inside))[inside],
     )
 
 
@@ -115,33 +114,24 @@ def _stencil(file: File, lon: Variable, lat: Variable, sizes: dict[str, int], lo
     points = np.stack(np.broadcast_arrays(east, north), axis=-1)
     if len(sizes) == 2 and min(sizes.values()) > 1:
         file.note(f"curved grid of {shape}, interpolated bilinearly")
-        return stencils.curved(points, lonlat)
+        return _curved(file, tuple(sizes), points, lonlat)
     if not np.isfinite(points).all(axis=-1).any():
         raise InputError(f"{file.origin}: no point has both {lon.name} and {lat.name}. Mend the file.")
     file.note("points without ids; each place takes the nearest")
     nearest = stencils.scattered(points.reshape(-1, 2), lonlat)
-    nodes = np.unravel_index(nearest.nodes[0], tuple(sizes.values()) or (1,))
-    return stencils.Stencil(nodes, nearest.weights, nearest.inside)
+    return replace(nearest, nodes=np.unravel_index(nearest.nodes[0], tuple(sizes.values()) or (1,)))
 
 
-def _report_outside(file: File, lon: Variable, lat: Variable, targets: Places, inside: Array) -> None:
-    if not inside.any():
-        east, north = lon.numbers(zero_is_value=True), lat.numbers(zero_is_value=True)
-        raise InputError(
-            f"{file.origin} covers longitudes {np.nanmin(east):g} to {np.nanmax(east):g} and latitudes "
-            f"{np.nanmin(north):g} to {np.nanmax(north):g}, where there is no gauge. Download the gauges' region."
-        )
-    if not inside.all():
-        outside = targets.take(np.flatnonzero(~inside)).ids
-        listing = ", ".join(outside[:8]) + (", ..." if len(outside) > 8 else "")
-        file.note(f"outside the grid, so without values: {listing}")
+def _span(axis: Variable) -> str:
+    values = axis.numbers(zero_is_value=True)
+    return f"{axis.name} {np.nanmin(values):g} to {np.nanmax(values):g}"
 
 
-def _x_bearing(file: File, dimensions: tuple[str, ...], stencil: stencils.Stencil) -> Array:
-    if stencil.bearings is None:
-        return np.full(len(stencil.inside), 0.0 if stencil.weights.shape[1] > 1 else np.nan)
+def _curved(file: File, dimensions: tuple[str, ...], points: Array, lonlat: Array) -> stencils.Stencil:
+    """The x axis is the second dimension unless the first says otherwise, and its coordinate may fall."""
     first = file.axis(dimensions[0])
     x = 0 if dimensions[0].lower() in X_DIMENSIONS or (first and first.says("axis") == "X") else 1
     axis = file.axis(dimensions[x])
     backwards = axis is not None and np.diff(axis.numbers(zero_is_value=True))[0] < 0
-    return stencil.bearings[x] + np.pi * backwards
+    stencil = stencils.curved(points, lonlat, x)
+    return replace(stencil, x_bearing=stencil.x_bearing + np.pi * backwards)

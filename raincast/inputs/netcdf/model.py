@@ -2,22 +2,22 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from raincast.config.data import Source
 from raincast.errors import InputError
+from raincast.inputs.files import Content
 from raincast.inputs.netcdf.clocks import read_clock
 from raincast.inputs.netcdf.fields import Field, choose_fields
-from raincast.inputs.netcdf.files import File, arranged, check_size, opened
+from raincast.inputs.netcdf.files import File, check_size, flattened, opened
 from raincast.inputs.netcdf.grids import find_grid
 from raincast.inputs.netcdf.sampling import Sampler
 from raincast.inputs.netcdf.stations import PLACES, Stations, find_stations, id_variable
 from raincast.inputs.runs.doubts import IS_REANALYSIS, REANALYSIS
 from raincast.inputs.runs.layers import Decoded, Kind, Layers, Variable, layer_keys, pivoted
 from raincast.inputs.runs.weather import BEARING
-from raincast.inputs.units import is_rate
+from raincast.inputs.units import conversion, is_rate
 from raincast.records import Array, Places
 
 RUNNING = re.compile(
@@ -27,9 +27,9 @@ PER_INTERVAL = re.compile(r"\d+[ _-]?(min|h\b|hr|hour)|hourly|de-?accum")
 WRF_TOTALS = ("rainc", "rainnc", "rainsh")
 
 
-def read_model(path: Path, source: Source, targets: Places | None, label: str) -> Decoded:
-    """A grid is interpolated to the `targets`. `label` names the file in messages."""
-    with opened(path, source, label) as file:
+def read_model(content: Content, source: Source, targets: Places | None) -> Decoded:
+    """A grid is interpolated to the `targets`."""
+    with opened(content, source) as file:
         grid = find_grid(file, targets)
         places = grid.places if grid else _stations(file, targets)
         fields = choose_fields(file, set(grid.dimensions if grid else [places.dimension]) - {PLACES}, model=True)
@@ -42,7 +42,7 @@ def read_model(path: Path, source: Source, targets: Places | None, label: str) -
             layers |= _layers(sampler, name, field, values)
         if REANALYSIS.search(" ".join([file.stem, *(str(file.attributes.get(key)) for key in ("title", "source"))])):
             file.note(IS_REANALYSIS)
-        return Decoded(file.origin, places.ids, layers, ("NetCDF", *file.notes))
+        return Decoded(file.origin, places.ids, layers, notes=("NetCDF", *file.notes))
 
 
 def _stations(file: File, targets: Places | None) -> Stations:
@@ -66,33 +66,29 @@ def _emptied_buckets(sampler: Sampler, field: Field) -> Array | float:
 
 
 def _layers(sampler: Sampler, name: str, field: Field, values: Array) -> dict[Variable, Layers]:
-    file, places, axes = sampler.file, sampler.places, sampler.axes(field)
+    file = sampler.file
+    places = sampler.places
     source = file.source
+    # A grid's places share their times, so each layer is a row of the values already.
+    axes = sampler.axes(field) | ({PLACES: 1} if sampler.grid else {})
     check_size(values.size, file.origin)
-    clock = read_clock(file, field.timing, {places.dimension: places.station}, forecast=True)
+    clock = read_clock(file, field.timing, axes, {places.dimension: places.station}, forecast=True)
     starts = clock.starts
     if field.quantity == "precipitation" and (source.reset or source.rain == "accumulated"):
         starts = None
     elif starts is not None and source.interval:
         starts = clock.times - np.timedelta64(source.interval, "s")
-    # A grid's places share their times, so each layer is a row of the values already.
-    shape = (*values.shape[:-1], 1) if sampler.grid else values.shape
-
-    def flat(array: Array, dimensions: tuple[str, ...] = tuple(clock.sizes)) -> Array:
-        return np.broadcast_to(arranged(array, dimensions, axes), shape).ravel()
-
-    runs = None if clock.runs is None else flat(clock.runs)
-    members = flat(np.array(field.members), (field.member_dimension,)) if field.members else None
-    keys = layer_keys(runs, members, None if starts is None else flat(starts), flat(clock.times))
-    placed = ~np.isnat(flat(clock.times)) & (True if runs is None else ~np.isnat(runs))
+    members = flattened(np.array(field.members), [field.member_dimension], axes) if field.members else None
+    keys = layer_keys(clock.runs, members, starts, clock.times)
+    placed = ~np.isnat(clock.times) & (True if clock.runs is None else ~np.isnat(clock.runs))
     if not placed.any():
         raise InputError(f"{field.variable.where} has no values with a time. Download the file again.")
     if source.member is not None and field.members:
         placed &= keys["member"] == source.member
-    variable = Variable(name, _kind(field), starts is not None)
+    variable = Variable(name, _kind(field), starts is not None, centre=_centre(field))
     if sampler.grid:
         return {variable: Layers(keys[placed], values.reshape(len(keys), -1)[placed])}
-    station = flat(places.station, (places.dimension,))
+    station = flattened(places.station, [places.dimension], axes)
     placed &= station >= 0
     return pivoted(keys[placed], station[placed], {variable: values.ravel()[placed]}, len(places.ids))
 
@@ -108,3 +104,12 @@ def _kind(field: Field) -> Kind:
     attributes = ("standard_name", "long_name", "description", "GRIB_stepType")
     words = " ".join([variable.name, *map(variable.says, attributes)]).lower()
     return "marked" if RUNNING.search(words) and not PER_INTERVAL.search(words) else "unmarked"
+
+
+def _centre(field: Field) -> str:
+    """Whose rain this may be. Converters of GRIB often drop the centre's name, along with the step ranges."""
+    variable = field.variable
+    if conversion("precipitation", field.unit) == conversion("precipitation", "m"):
+        return "ECMWF"
+    is_converted = variable.says("GRIB_stepType") == "accum" or variable.name.lower().startswith("apcp")
+    return "NCEP" if is_converted and variable.says("GRIB_centre") in ("", "kwbc") else ""

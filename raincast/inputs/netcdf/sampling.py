@@ -1,7 +1,7 @@
 """Reads a field at the places, in our units, and wind with what it takes to turn it to east and north."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,9 @@ from raincast.inputs.netcdf.fields import Field
 from raincast.inputs.netcdf.files import File, Index, Variable, arranged
 from raincast.inputs.netcdf.grids import Grid
 from raincast.inputs.netcdf.stations import Stations
+from raincast.inputs.ranges import is_sentinel, with_codes
 from raincast.inputs.runs.weather import BEARING
-from raincast.inputs.units import convert
+from raincast.inputs.units import WIND, convert, wind_components
 from raincast.records import Array
 
 log = logging.getLogger(__name__)
@@ -38,7 +39,7 @@ class Sampler:
         values = {}
         if speed and direction and "wind_u" not in fields and self.grid:
             # Directions cannot be averaged: 350 and 10 degrees would give 180.
-            values = {name: self._component(speed, direction, part) for name, part in COMPONENTS.items()}
+            values = {name: self._component(speed, direction, name) for name in WIND}
         skipped = ("wind_direction",) if self.grid else ()
         values |= {name: self.plain(field) for name, field in fields.items() if name not in skipped}
         marker = fields.get("wind_u") or direction
@@ -53,7 +54,7 @@ class Sampler:
             self.file.note("the fill value 0 is read as dry")
         return self._sampled(field, lambda index: self._part(field, index))
 
-    def _component(self, speed: Field, direction: Field, part: Callable[[Array], Array]) -> Array:
+    def _component(self, speed: Field, direction: Field, name: str) -> Array:
         if (speed.variable.sizes, speed.timing) != (direction.variable.sizes, direction.timing):
             raise InputError(
                 f"{speed.variable.where} and {direction.variable.name} have different dimensions. "
@@ -61,8 +62,8 @@ class Sampler:
             )
 
         def read(index: Index) -> Array:
-            size, angle = self._part(speed, index), self._part(direction, index)
-            return np.where(size == 0, 0, -size * part(np.radians(np.where(np.abs(angle) <= 360, angle, np.nan))))
+            angle = self._part(direction, index)
+            return wind_components(self._part(speed, index), np.where(np.abs(angle) <= 360, angle, np.nan))[name]
 
         return self._sampled(speed, read)
 
@@ -72,9 +73,9 @@ class Sampler:
         values = variable.numbers({**index, **field.chosen}, zero_is_value=rain and _fill_is_dry(variable))
         if not self.grid:
             values = _as_written(values, 7 if variable.handle.dtype == np.float32 else 12)
-        for codes, meaning in ((source.missing, np.nan), (source.trace if rain else [], 0.0)):
-            for code in _numeric(codes):
-                values = np.where(np.isclose(values, code, rtol=1e-6, atol=0), meaning, values)
+        values = with_codes(values, source.missing, source.trace if rain else [], 1e-6)
+        if self.grid and rain:
+            values = np.where(is_sentinel(values), np.nan, values)  # or a share of it would pass into the places
         return convert(field.quantity, values, field.unit, variable.where) if field.unit else values
 
     def _sampled(self, field: Field, read: Callable[[Index], Array]) -> Array:
@@ -102,9 +103,6 @@ class Sampler:
             )
 
 
-COMPONENTS: dict[str, Callable[[Array], Array]] = {"wind_u": np.sin, "wind_v": np.cos}
-
-
 def _is_grid_relative(file: File, variable: Variable) -> bool:
     if variable.says("GRIB_uvRelativeToGrid"):
         return variable.says("GRIB_uvRelativeToGrid") == "1"
@@ -117,16 +115,6 @@ def _is_grid_relative(file: File, variable: Variable) -> bool:
 def _fill_is_dry(variable: Variable) -> bool:
     fills = [*variable.codes("_FillValue"), *variable.codes("missing_value")]
     return 0 in fills and not variable.codes("add_offset").any()
-
-
-def _numeric(codes: Sequence[str | float]) -> list[float]:
-    numbers = []
-    for code in codes:
-        try:
-            numbers.append(float(code))
-        except ValueError:
-            continue
-    return numbers
 
 
 def _as_written(values: Array, digits: int) -> Array:

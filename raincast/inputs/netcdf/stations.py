@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from raincast.config.data import Source
 from raincast.errors import InputError
+from raincast.inputs.files import Content
 from raincast.inputs.netcdf.clocks import time_variables, timing_of
-from raincast.inputs.netcdf.files import File, Variable
+from raincast.inputs.netcdf.files import File, Variable, opened
 from raincast.inputs.netcdf.time_units import is_time
 from raincast.inputs.netcdf.vocabulary import DEGREE_UNITS, MEMBER_DIMENSIONS, PLACE
 from raincast.inputs.readings import PlaceList
@@ -78,8 +80,13 @@ def find_stations(file: File) -> Stations:
     return listed
 
 
-def station_list(file: File) -> PlaceList:
+def read_netcdf_places(content: Content, source: Source) -> PlaceList:
     """The stations with their coordinates, names and altitudes."""
+    with opened(content, source) as file:
+        return _station_list(file)
+
+
+def _station_list(file: File) -> PlaceList:
     listed = _listed(file)
     _, first = np.unique(listed.station, return_index=True)
     first = first[listed.station[first] >= 0]

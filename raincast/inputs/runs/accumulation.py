@@ -12,8 +12,9 @@ import pandas as pd
 
 from raincast.config.data import Source
 from raincast.errors import InputError
-from raincast.inputs.runs.layers import HOUR, UNSTATED, Table, Variable, duration, level
-from raincast.inputs.runs.report import Report
+from raincast.inputs.durations import DAY, HOUR, duration, seconds
+from raincast.inputs.report import Report
+from raincast.inputs.runs.layers import UNSTATED, Table, Variable, level
 from raincast.records import Array
 
 AMOUNTS, WHOLE_RUN = 0, 2**40  # periods in seconds: no accumulation, and one that never restarts
@@ -30,11 +31,14 @@ CURE = (
 )
 
 
-def period_of(table: Table, variable: Variable, source: Source, report: Report) -> int:
-    """Seconds after which the rain starts again from zero. The source's keys count first."""
+def periods_of(table: Table, variable: Variable, source: Source, report: Report) -> list[int]:
+    """Seconds after which the rain starts again from zero, and then any rivals that are too likely to ignore.
+
+    The source's keys count first. There is no period if the values probably cover only a part of their intervals.
+    """
     has_runs = bool((level(table, "run") != UNSTATED).any())
     if source.reset:
-        return int(source.reset.total_seconds())
+        return [seconds(source.reset)]
     kind = source.rain or variable.kind
     if kind == "mean rate" and has_runs:
         report.warn(
@@ -42,15 +46,28 @@ def period_of(table: Table, variable: Variable, source: Source, report: Report) 
             "before ends. Confirm that with `rain: rate`, or set `reset: 6h` if the mean restarts every 6 hours."
         )
     if kind in ("amount", "rate", "mean rate", "accumulated"):
-        return WHOLE_RUN if kind == "accumulated" else AMOUNTS
-    period = _judged(table, kind, has_runs, report)
+        return [WHOLE_RUN if kind == "accumulated" else AMOUNTS]
+    period, *rivals = _judged(table, kind, has_runs, report)
     shortest = (level(table, "end") - level(table, "start")).min()
     if kind == "marked" and period == AMOUNTS and not has_runs and not source.interval and shortest > HOUR:
+        is_left_out = variable.centre == "ECMWF" and shortest < DAY
+        fate = "left out" if is_left_out else "taken to cover that time"
         report.warn(
-            f"its values are {duration(shortest)} apart and are taken to cover that time. If this is ERA5, each covers "
-            f"only one hour: download every hour. Otherwise confirm it with `interval: {duration(shortest)}`."
+            f"its values are {duration(shortest)} apart and are {fate}. If this is ERA5, each covers only one hour: "
+            f"download every hour. Otherwise say what each covers, as in `interval: {duration(shortest)}`."
         )
-    return period
+        if is_left_out:
+            return []
+    if rivals:
+        is_left_out = variable.centre == "NCEP" and period != 6 * HOUR  # its totals often restart every 6 hours
+        report.is_unsure = True
+        report.warn(
+            f"its rain is read as {describe(period)}, but the values would also fit {describe(rivals[0])}. "
+            f"{'Steps that depend on this are left out. ' * is_left_out}{CURE}"
+        )
+        if is_left_out:
+            return [period, *rivals]
+    return [period]
 
 
 def restarts(table: Table, period: int) -> Array:
@@ -95,7 +112,8 @@ class _Pairs:
         return bool(self.within(period).any() if kind == "marked" else rises >= max(RISES[kind], 2.5 * falls))
 
 
-def _judged(table: Table, kind: str, has_runs: bool, report: Report) -> int:
+def _judged(table: Table, kind: str, has_runs: bool, report: Report) -> list[int]:
+    """The period that fits the values best, and then those that they do not rule out, the likeliest first."""
     pairs = _Pairs.of(table)
     expected = WHOLE_RUN if kind == "marked" and has_runs else AMOUNTS
     periods = [expected, *(period for period in (WHOLE_RUN, *RESETS) if pairs.allows(period, kind)), AMOUNTS]
@@ -107,16 +125,10 @@ def _judged(table: Table, kind: str, has_runs: bool, report: Report) -> int:
         if scores[best] - score < CONVINCING and (pairs.within(period) != pairs.within(best)).any()
     ]
     if kind == "marked" or (kind == "unmarked" and best == WHOLE_RUN and _starts_dry(table) and AMOUNTS not in rivals):
-        chosen = best
-    elif scores[best] >= CONVINCING:
+        return [best, *sorted(rivals, key=scores.__getitem__, reverse=True)]
+    if scores[best] >= CONVINCING:
         raise InputError(f"{report.origin}: its rain looks like {describe(best)}, but it does not say so. {CURE}")
-    else:
-        chosen, rivals = AMOUNTS, [best] if best and kind == "unmarked" else []
-    if rivals:
-        report.is_unsure = True
-        rival = max(rivals, key=scores.__getitem__)
-        report.warn(f"its rain is read as {describe(chosen)}, but the values would also fit {describe(rival)}. {CURE}")
-    return chosen
+    return [AMOUNTS, best] if best and kind == "unmarked" else [AMOUNTS]
 
 
 def _starts_dry(table: Table) -> bool:

@@ -16,8 +16,9 @@ from typing import Any
 
 from raincast.config.data import Source
 from raincast.errors import InputError
+from raincast.inputs.durations import DAY
 from raincast.inputs.runs.cache import Cache
-from raincast.inputs.runs.layers import DAY, UNSTATED, Decoded, Layers
+from raincast.inputs.runs.layers import UNSTATED, Decoded, Layers
 from raincast.records import Places
 from raincast.runtime.progress import progress
 
@@ -39,9 +40,9 @@ class Archive:
     _repeated: dict[Any, Any] = field(default_factory=dict)
 
     def read(self, paths: Sequence[Path], source: Source, places: Places | None) -> None:
-        cache = Cache(source, places)
         paths = [path for path in paths if not path.name.endswith(INDEXES)] or paths
-        with progress("Reading runs", len(paths) if self.first_end == UNSTATED else None) as update:
+        count = len(paths) if self.first_end == UNSTATED else None
+        with Cache(source, places) as cache, progress("Reading runs", count) as update:
             for series, dead_end in self._outwards(paths):
                 misses = 0
                 for path in series:

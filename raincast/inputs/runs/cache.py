@@ -15,7 +15,7 @@ from tempfile import NamedTemporaryFile
 import numpy as np
 
 from raincast.config.data import Source
-from raincast.inputs.runs.decoding import decode
+from raincast.inputs.runs.decoding import Decoder
 from raincast.inputs.runs.layers import Decoded, Layers, Variable
 from raincast.records import Places
 from raincast.runtime import cache_folders
@@ -25,12 +25,11 @@ SETTLED_SECONDS = 2  # A younger file could change again without its time showin
 MOST_BYTES = 2 * 2**30
 
 
-class Cache:
-    """Decodes the files of one source."""
+class Cache(Decoder):
+    """A decoder that remembers."""
 
     def __init__(self, source: Source, places: Places | None) -> None:
-        self.source = source
-        self.places = places
+        super().__init__(source, places)
         self.settings = digest(
             source.model_dump(exclude={"path"}), places and (places.ids, places.names, places.lonlat)
         )
@@ -43,7 +42,7 @@ class Cache:
         if entry:
             with suppress(Exception):  # Damage shows as almost any error.
                 return _load(entry)
-        files = decode(path, self.source, self.places)
+        files = super().decode(path)
         if entry:
             with suppress(OSError):
                 _save(entry, files)

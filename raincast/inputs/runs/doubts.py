@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from raincast.config.data import Source
-from raincast.inputs.runs.layers import DAY, UNSTATED, Decoded, Table, duration, level
-from raincast.inputs.runs.report import Report
+from raincast.inputs.durations import DAY, duration
+from raincast.inputs.report import Report
+from raincast.inputs.runs.layers import UNSTATED, Decoded, Table, level
 from raincast.records import WeatherModel, some
 
 REANALYSIS = re.compile(r"(?i)(?<![a-z])(era[-_ ]?(5|interim)|merra|cerra|jra[-_]?\d|cfsr|re-?analys[ei]s)")

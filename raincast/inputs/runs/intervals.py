@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from raincast.config.data import Source
-from raincast.inputs.runs.layers import DAY, UNSTATED, Table, Variable, level, relabelled
+from raincast.inputs.durations import DAY, seconds
+from raincast.inputs.runs.layers import UNSTATED, Table, Variable, level, relabelled
 from raincast.records import Array
 
 
@@ -18,7 +19,7 @@ def with_intervals(table: Table, variable: Variable, source: Source) -> Table:
         return table
     time = level(table, "end")
     marks_start = (source.stamp or variable.stamp) == "start"
-    stated = int(source.interval.total_seconds()) if source.interval else variable.interval
+    stated = seconds(source.interval) or variable.interval
     length = stated or _lengths(level(table, "run"), time, marks_start)
     start = time if marks_start else time - length
     return relabelled(table, start=start, end=start + length)

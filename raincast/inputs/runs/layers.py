@@ -6,21 +6,19 @@ Times are whole seconds since 1970. Once the files are merged, the layers of a v
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from raincast.config.fields import spell_duration
-from raincast.records import ALWAYS, Array, iso
+from raincast.inputs.durations import moment
+from raincast.inputs.readings import FileRead
+from raincast.records import ALWAYS, Array
 from raincast.runtime.memory import require
 
 UNSTATED = int(ALWAYS.astype(np.int64))  # a run or a start that the file does not give
 ONLY_MEMBER = "0"  # of a model that is no ensemble
 PART = "precipitation: "  # begins the name of a part of the rain
-HOUR = 3600
-DAY = 24 * HOUR
 KEYS = ["run", "member", "start", "end"]
 
 Table: TypeAlias = pd.DataFrame
@@ -41,6 +39,7 @@ class Variable:
     rank: float = 0  # of several variables with one name, the lowest is used
     stamp: str = "end"  # which end of an unbounded interval its time marks
     interval: int = 0  # seconds, where a provider's intervals are known
+    centre: str = ""  # ECMWF or NCEP, where marked rain may follow that centre's habits
 
     @property
     def is_rain(self) -> bool:
@@ -58,21 +57,14 @@ class Layers:
 
 
 @dataclass(frozen=True)
-class Decoded:
-    """One file."""
-
-    origin: str
-    ids: tuple[str, ...]
+class Decoded(FileRead):
     layers: Mapping[Variable, Layers]
-    notes: tuple[str, ...] = ()  # how it was understood
-    warnings: tuple[str, ...] = ()
-    named_after_file: bool = False
 
 
 def layer_keys(run: Any, member: Any, start: Any, end: Any) -> Array:
     """Records from arrays that broadcast together. Any but `end` may be None."""
     labels = np.asarray(ONLY_MEMBER if member is None else member, dtype=str)
-    columns = np.broadcast_arrays(seconds(run), labels, seconds(start), seconds(end))
+    columns = np.broadcast_arrays(epoch(run), labels, epoch(start), epoch(end))
     fields = [(key, column.dtype) for key, column in zip(KEYS, columns, strict=True)]
     return np.asarray(np.rec.fromarrays([column.ravel() for column in columns], fields))
 
@@ -113,13 +105,6 @@ def locate(table: Table, cells: Array) -> str:
     return " ".join(words)
 
 
-def seconds(times: Any) -> Array:
+def epoch(times: Any) -> Array:
+    """Seconds since 1970. None is UNSTATED."""
     return np.asarray(ALWAYS if times is None else times, "datetime64[s]").astype(np.int64)
-
-
-def moment(time: int) -> str:
-    return iso(np.datetime64(int(time), "s"))
-
-
-def duration(length: float) -> str:
-    return spell_duration(timedelta(seconds=int(length))) if length else "0h"

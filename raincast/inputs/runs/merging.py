@@ -10,10 +10,9 @@ import pandas as pd
 from raincast.errors import InputError
 from raincast.inputs.columns import WEATHER
 from raincast.inputs.matching import Matcher
-from raincast.inputs.readings import Readings
+from raincast.inputs.report import Report
 from raincast.inputs.runs.layers import KEYS, PART, Decoded, Table, Variable, locate
-from raincast.inputs.runs.report import Report
-from raincast.records import Array, some
+from raincast.records import Array, Places
 from raincast.runtime.memory import require
 
 SAME = 0.01  # duplicates that differ by less were only rounded or packed differently
@@ -34,9 +33,10 @@ class Block:
         return cls(origin, np.asarray(keys), table.to_numpy(), pd.Index(ids).get_indexer(table.columns))
 
 
-def variables_of(files: Sequence[Decoded], matcher: Matcher, report: Report) -> dict[Variable, Table]:
+def variables_of(files: Sequence[Decoded], listed: Places | None, report: Report) -> dict[Variable, Table]:
+    matcher = Matcher.of(listed, files)
     blocks = defaultdict(list)
-    for file, places in zip(files, _matched(files, matcher, report), strict=True):
+    for file, places in zip(files, matcher.match(files, report), strict=True):
         for variable, layers in file.layers.items() if (places >= 0).any() else ():
             blocks[variable].append(Block(file.origin, layers.keys, layers.values, places))
     return {variable: merged(variable.name, own, matcher.ids, report) for variable, own in blocks.items()}
@@ -73,26 +73,3 @@ def merged(name: str, blocks: Sequence[Block], ids: Sequence[str], report: Repor
             raise InputError(words)
         report.warnings.append(f"{words} They are left out.")
     return table
-
-
-def _matched(files: Sequence[Decoded], matcher: Matcher, report: Report) -> list[Array]:
-    """For each file, the positions of its ids among the listed places, or -1."""
-    found: dict[tuple[str, ...], Array] = {}
-    for file in files:
-        if file.ids not in found:
-            labels = Readings(
-                file.origin, file.ids, np.empty(0), np.empty(0), {}, named_after_file=file.named_after_file
-            )
-            found[file.ids] = matcher.match(labels)
-    pairs = {word: place for ids, places in found.items() for word, place in zip(ids, places.tolist(), strict=True)}
-    strays = [word for word, place in pairs.items() if place < 0]
-    if strays and len(strays) == len(pairs):
-        raise InputError(
-            f"{report.origin}: none of the ids {some(strays)} matches a station in data.stations, which has "
-            f"{some(matcher.ids)}. Use the same ids, or set the source's `columns.station` or `station`."
-        )
-    if strays:
-        report.warn(f"ids that match no station are left out: {some(strays)}.")
-    if loose := [f"{word} is {matcher.ids[i]}" for word, i in pairs.items() if i >= 0 and word != matcher.ids[i]]:
-        report.notes.append(f"matched to the list: {some(loose, 3)}")
-    return [found[file.ids] for file in files]

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from raincast.config.data import Source
+from raincast.inputs.durations import HOUR
 from raincast.inputs.ranges import is_sentinel
-from raincast.inputs.runs.accumulation import describe, period_of, restarts
+from raincast.inputs.report import Report
+from raincast.inputs.runs.accumulation import AMOUNTS, LEVEL, describe, periods_of, restarts
 from raincast.inputs.runs.intervals import with_intervals
-from raincast.inputs.runs.layers import HOUR, KEYS, Table, Variable, level, locate, relabelled
+from raincast.inputs.runs.layers import KEYS, Table, Variable, level, locate, relabelled
 from raincast.inputs.runs.parts import sums_of_parts
-from raincast.inputs.runs.report import Report
 from raincast.records import Array, some, world_record
 
 NOISE = 0.25  # mm by which packing may make a total fall
@@ -19,7 +20,9 @@ NOISE = 0.25  # mm by which packing may make a total fall
 
 def rain_of(tables: Mapping[Variable, Table], source: Source, report: Report) -> Table | None:
     """Each run's rain, from the best variable that it has. None if the source has no rain."""
-    tables = {variable: _without_codes(table) for variable, table in tables.items() if variable.is_rain}
+    tables = {
+        variable: table.mask(is_sentinel(table.to_numpy())) for variable, table in tables.items() if variable.is_rain
+    }
     sums = sums_of_parts(tables, source)
     candidates = [(variable, table) for variable, table in tables.items() if variable.name == "precipitation"]
     candidates += [(one.variable, one.table) for one in sums if not one.lacking]
@@ -37,27 +40,33 @@ def rain_of(tables: Mapping[Variable, Table], source: Source, report: Report) ->
     return _plausible(_shortest(pd.concat(found), report), report) if found else None
 
 
-def _without_codes(table: Table) -> Table:
-    return table.mask(is_sentinel(table.to_numpy()))
-
-
 def _amounts(table: Table, variable: Variable, source: Source, report: Report) -> Table:
-    """Millimetres in (start, end]. These intervals may still overlap."""
-    table = with_intervals(table.sort_index(), variable, source)
-    how = "over the intervals that the files state"
-    if not variable.bounded:
-        table = table.sort_index(level=["run", "member", "end"])
-        period = period_of(table, variable, source, report)
-        how = f"as {describe(period)}"
-        if period:
-            table = table[level(table, "end") > level(table, "run")]
-            table = relabelled(table, start=restarts(table, period))
-    hours = (level(table, "end") - level(table, "start")) / HOUR
-    if source.rain == "rate" or (variable.is_rate and source.rain != "amount"):
-        table = table.mul(hours, axis=0)
-        how += ", from mean rates"
-    report.notes.append(f"{variable.name} is read {how}")
-    return table[hours > 0]
+    """Millimetres in (start, end], where all likely readings agree. These intervals may still overlap."""
+    table = with_intervals(table.sort_index(), variable, source).sort_index(level=["run", "member", "end"])
+    periods = [AMOUNTS] if variable.bounded else periods_of(table, variable, source, report)
+    is_rate = source.rain == "rate" or (variable.is_rate and source.rain != "amount")
+    if not periods:
+        return table * np.nan
+    how = "over the intervals that the files state" if variable.bounded else f"as {describe(periods[0])}"
+    report.note(f"{variable.name} is read {how}{', from mean rates' * is_rate}")
+    rain, *rivals = (_read_as(table, period, is_rate) for period in periods)
+    for rival in rivals:
+        rain = _shortest(rain, report)
+        other = _shortest(rival, Report(report.origin)).reindex_like(rain)
+        rain = rain.where((rain - other).abs() <= LEVEL)
+    return rain
+
+
+def _read_as(table: Table, period: int, is_rate: bool) -> Table:
+    if period:
+        table = table[level(table, "end") > level(table, "run")]
+        table = relabelled(table, start=restarts(table, period))
+    hours = _hours(table)
+    return (table.mul(hours, axis=0) if is_rate else table)[hours > 0]
+
+
+def _hours(table: Table) -> Array:
+    return (level(table, "end") - level(table, "start")) / HOUR
 
 
 def _shortest(table: Table, report: Report) -> Table:
@@ -107,8 +116,7 @@ def _increments(totals: Table, later: Array, report: Report) -> Table:
 def _plausible(table: Table, report: Report) -> Table:
     """Slightly negative rain is dry. Rain below that, or above the world record, is left out."""
     values = table.to_numpy()
-    hours = (level(table, "end") - level(table, "start")) / HOUR
-    flawed = (values < -NOISE) | (values > world_record(hours)[:, None])
+    flawed = (values < -NOISE) | (values > world_record(_hours(table))[:, None])
     if flawed.any():
         report.warn(
             f"it forecasts {values[flawed][0]:g} mm {locate(table, flawed)}. Such negative or impossible amounts "

@@ -1,7 +1,6 @@
 """The weather model's runs, read from their sources and put on the steps."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,28 +9,27 @@ import pandas as pd
 from raincast.config.data import Data, Source
 from raincast.config.fetch import NOTHING_FETCHED, FetchedRuns
 from raincast.errors import InputError
+from raincast.inputs.durations import DAY, seconds
 from raincast.inputs.files import AbsentError, expand
-from raincast.inputs.matching import Matcher
+from raincast.inputs.report import Notes, Report
 from raincast.inputs.runs.archive import NEVER, Archive
 from raincast.inputs.runs.doubts import flattery, rain_doubts
-from raincast.inputs.runs.layers import DAY, UNSTATED, Table, level, relabelled, seconds
+from raincast.inputs.runs.layers import UNSTATED, Table, epoch, level, relabelled
 from raincast.inputs.runs.merging import Block, merged, variables_of
 from raincast.inputs.runs.rain import rain_of
-from raincast.inputs.runs.report import Report
 from raincast.inputs.runs.steps import Steps, rain_on_steps, weather_on_steps
 from raincast.inputs.runs.weather import weather_of
 from raincast.records import Array, Places, WeatherModel, some
 from raincast.runtime.memory import require
 
 MARGIN = 2 * DAY  # read before `since`, for the longest step and the total that precedes it
-SHOWN = 5  # warnings about single files
 
 
 @dataclass(frozen=True)
 class Forecasts:
     model: WeatherModel | None
     findings: tuple[str, ...]
-    notes: Mapping[str, tuple[str, ...]]  # by file or source: how it was understood
+    notes: Notes
     runs: Array = field(default_factory=lambda: np.empty(0, "datetime64[s]"))  # (row,) without the delay, or ALWAYS
     members: tuple[str, ...] = ()  # the labels along the last axis of `model.members`
 
@@ -43,7 +41,6 @@ class _Read:
     source: Source
     tables: dict[str, Table]
     report: Report
-    notes: dict[str, tuple[str, ...]]
 
 
 def read_forecasts(
@@ -58,10 +55,13 @@ def read_forecasts(
 
     `tolerant` suits a daily forecast: a source that cannot be read is only a finding, and old doubts are not repeated.
     """
-    steps = Steps(int(data.step.total_seconds()), int(data.offset.total_seconds()))
+    steps = Steps(seconds(data.step), seconds(data.offset))
     reads = []
     findings = []
-    for sources in _alike(data.nwp or ()):
+    archives = defaultdict(list)  # sources that differ only in their path are one archive
+    for source in data.nwp or ():
+        archives[source.model_dump_json(exclude={"path"})].append(source)
+    for sources in archives.values():
         try:
             read = _read(sources, places, steps, until, since, tolerant)
             if read.report.is_unsure and since is not None:
@@ -73,7 +73,7 @@ def read_forecasts(
         else:
             reads.append(read)
             findings += read.report.warnings
-    notes = {file: words for read in reads for file, words in read.notes.items()}
+    notes = {file: words for read in reads for file, words in read.report.notes.items() if words}
     ids = places.ids if places else tuple(sorted({id_ for r in reads for table in r.tables.values() for id_ in table}))
     report = Report("data.nwp", tolerant)
     tables, runs = _joined(reads, ids, since, report)
@@ -81,16 +81,8 @@ def read_forecasts(
         return Forecasts(None, tuple(findings), notes)
     model, members = _model(tables, ids)
     findings += report.warnings if tolerant else [*report.warnings, *rain_doubts(model, steps.length)]
-    nominal = runs[seconds(model.usable)].to_numpy().astype("datetime64[s]")
+    nominal = runs[epoch(model.usable)].to_numpy().astype("datetime64[s]")
     return Forecasts(model, tuple(dict.fromkeys(findings)), notes, nominal, members)
-
-
-def _alike(sources: Sequence[Source]) -> list[list[Source]]:
-    """Sources that differ only in their path are one archive."""
-    groups = defaultdict(list)
-    for source in sources:
-        groups[source.model_dump_json(exclude={"path"})].append(source)
-    return list(groups.values())
 
 
 def _read(
@@ -103,14 +95,13 @@ def _read(
 ) -> _Read:
     source = sources[0]
     report = Report(some((str(one.path) for one in sources), 2), tolerant)
-    last_run = NEVER if until is None else int(seconds(until) - source.delay.total_seconds())
-    archive = Archive(UNSTATED if since is None else int(seconds(since)) - MARGIN, last_run)
+    last_run = NEVER if until is None else int(epoch(until)) - seconds(source.delay)
+    archive = Archive(UNSTATED if since is None else int(epoch(since)) - MARGIN, last_run)
     _collect(archive, sources, places, report)
     files = archive.files
     if source.member and until is None and not any(file.layers for file in files):
         raise InputError(f"{report.origin} has no member {source.member}. Remove `member`, and `check` lists them.")
-    matcher = Matcher(places.ids, places.names) if places else Matcher(sorted({i for file in files for i in file.ids}))
-    variables = variables_of(files, matcher, report)
+    variables = variables_of(files, places, report)
     weather = weather_of(variables, source, report)
     tables = {name: weather_on_steps(name, table, steps) for name, table in weather.items()}
     rain = rain_of(variables, source, report)
@@ -118,11 +109,7 @@ def _read(
         tables["precipitation"] = rain_on_steps(rain, steps, report)
     if not tolerant:
         flattery(tables, files, source, report)
-    notes = {file.origin: file.notes for file in files if file.layers}
-    if report.notes:
-        notes = {report.origin: (), **notes}
-        notes[report.origin] += tuple(dict.fromkeys(report.notes))
-    return _Read(source, tables, report, notes)
+    return _Read(source, tables, report)
 
 
 def _collect(archive: Archive, sources: list[Source], places: Places | None, report: Report) -> None:
@@ -141,11 +128,10 @@ def _collect(archive: Archive, sources: list[Source], places: Places | None, rep
     archive.read(paths, sources[0], places)
     if not archive.readable:
         raise archive.faults[-1]
-    warnings = [f"Passed over: {error}" for error in archive.faults]
-    warnings += [warning for file in archive.files for warning in file.warnings]
-    report.warnings += warnings[:SHOWN]
-    if len(warnings) > SHOWN:
-        report.warn(f"{len(warnings) - SHOWN:,} more warnings about single files are not shown.")
+    passed_over = [f"Passed over: {error}" for error in archive.faults]
+    report.warn_of_files(passed_over + [warning for file in archive.files for warning in file.warnings])
+    report.note()  # so that the source's notes come before those of its files
+    report.notes |= {file.origin: file.notes for file in archive.files if file.layers}
 
 
 def _joined(
@@ -156,9 +142,9 @@ def _joined(
     runs: dict[int, int] = {}
     for read in reads:
         for name, table in read.tables.items():
-            table = table[level(table, "end") > seconds(since)]
+            table = table[level(table, "end") > epoch(since)]
             run = level(table, "run")
-            usable = run + int(read.source.delay.total_seconds()) * (run != UNSTATED)
+            usable = run + seconds(read.source.delay) * (run != UNSTATED)
             runs |= dict(zip(np.unique(usable), np.unique(run), strict=True))
             if len(table):
                 found[name].append(Block.of(read.report.origin, relabelled(table, run=usable), ids))

@@ -1,11 +1,12 @@
 """Where places lie in a grid: the nodes around each, and their bilinear weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from raincast.errors import InputError
 from raincast.geometry.projection import near_longitude, unit_vectors
-from raincast.records import Array
+from raincast.records import Array, Places, some
 
 LONE_NODE_REACH = 0.5  # degrees within which an axis of one node, or a scattered point, serves a place
 NEWTON_STEPS = 8
@@ -19,7 +20,23 @@ class Stencil:
     nodes: tuple[Array, ...]  # for each of the grid's axes, (place, corner) positions along it
     weights: Array  # (place, corner)
     inside: Array  # (place,)
-    bearings: Array | None = None  # (axis, place) radians from east towards north in which each axis runs
+    x_bearing: Array | float = 0.0  # (place,) radians from east towards north in which the x axis runs; NaN if unknown
+
+    def coverage(self, places: Places, origin: str, extent: str = "") -> list[str]:
+        """A note that names any places outside the grid. A grid that covers none is refused, with its `extent`."""
+        if not self.inside.any():
+            raise InputError(
+                f"{origin} covers none of the gauges{extent}. Download their region, or check lon and lat."
+            )
+        outside = places.take(np.flatnonzero(~self.inside)).ids
+        return [f"outside the grid, so without values: {some(outside)}"] if outside else []
+
+
+def degrees_of(places: Places | None, origin: str) -> Array:
+    """(place, 2) the longitudes and latitudes that a grid needs."""
+    if places is None or places.lonlat is None:
+        raise InputError(f"{origin} is a grid in degrees. Give data.stations as lon,lat, or set data.crs.")
+    return places.lonlat
 
 
 def regular(lon: Array, lat: Array, lonlat: Array) -> Stencil:
@@ -38,8 +55,8 @@ def regular(lon: Array, lat: Array, lonlat: Array) -> Stencil:
     return Stencil((rows[nodes[0]], columns[nodes[1]]), weights, row_inside & column_inside)
 
 
-def curved(grid: Array, lonlat: Array) -> Stencil:
-    """On a grid (row, column, 2) of longitudes and latitudes, at least 2 by 2."""
+def curved(grid: Array, lonlat: Array, x_axis: int) -> Stencil:
+    """On a grid (row, column, 2) of longitudes and latitudes, at least 2 by 2. x grows along `x_axis`."""
     shape = np.array(grid.shape[:2])[:, None]
     position = np.array(np.unravel_index(_nearest(grid.reshape(-1, 2), lonlat)[0], grid.shape[:2]), dtype=float)
     lon, lat = np.radians(lonlat).T
@@ -58,7 +75,7 @@ def curved(grid: Array, lonlat: Array) -> Stencil:
             position -= np.stack([_cross(miss, by_column), _cross(by_row, miss)]) / _cross(by_row, by_column)
         facing = (vectors[0] * unit_vectors(lonlat)).sum(axis=1) > 0
     stencil = at(position, grid.shape[:2])
-    return Stencil(stencil.nodes, stencil.weights, stencil.inside & facing, np.angle([by_row, by_column]))
+    return replace(stencil, inside=stencil.inside & facing, x_bearing=np.angle((by_row, by_column)[x_axis]))
 
 
 def at(position: Array, shape: tuple[int, ...]) -> Stencil:
@@ -78,7 +95,7 @@ def interpolated(corners: Array, weights: Array) -> Array:
 def scattered(points: Array, lonlat: Array) -> Stencil:
     """On points (point, 2) that form no grid: the nearest one."""
     nearest, chord = _nearest(points, lonlat)
-    return Stencil((nearest[:, None],), np.ones((len(lonlat), 1)), chord < np.radians(LONE_NODE_REACH))
+    return Stencil((nearest[:, None],), np.ones((len(lonlat), 1)), chord < np.radians(LONE_NODE_REACH), np.nan)
 
 
 def _cross(first: Array, second: Array) -> Array:

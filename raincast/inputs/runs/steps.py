@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from raincast.errors import InputError
-from raincast.inputs.runs.layers import KEYS, Table, duration, level, moment, relabelled
-from raincast.inputs.runs.report import Report
+from raincast.inputs.durations import duration, moment
+from raincast.inputs.report import Report
+from raincast.inputs.runs.layers import KEYS, Table, level, relabelled
+from raincast.inputs.steps import DECIMALS
+from raincast.inputs.units import WIND
 from raincast.records import Array, pick
-
-DECIMALS = 10  # sums are rounded, so that 0.1 + 0.2 reaches a threshold of 0.3 and no more
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Steps:
 def weather_on_steps(name: str, table: Table, steps: Steps) -> Table:
     """Wind components are the step's mean, and all else its newest value."""
     groups = steps.holding(table.sort_index()).groupby(level=KEYS)
-    return groups.mean() if name in ("wind_u", "wind_v") else groups.last()
+    return groups.mean() if name in WIND else groups.last()
 
 
 def rain_on_steps(table: Table, steps: Steps, report: Report) -> Table:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from raincast.inputs.runs.layers import DAY, HOUR, duration, moment, seconds
+from raincast.inputs.durations import DAY, HOUR, duration, moment, seconds
+from raincast.inputs.runs.layers import epoch
 from raincast.inputs.runs.reading import Forecasts
 from raincast.records import ALWAYS, Array, Observations, WeatherModel, iso, some
 
@@ -42,9 +43,9 @@ def summarise(forecasts: Forecasts, gauges: Observations | None) -> RunsSummary 
     rain = model.values.get("precipitation", np.full((len(model.times), len(model.ids)), np.nan))
     served = _served(model)
     dated = forecasts.runs != ALWAYS
-    runs = np.unique(seconds(forecasts.runs[dated]))
+    runs = np.unique(epoch(forecasts.runs[dated]))
     with_rain = np.isfinite(rain).any(axis=1) if np.isfinite(rain).any() else True
-    leads = seconds(model.times - forecasts.runs + np.datetime64(0, "s"))[dated & with_rain] / HOUR
+    leads = (epoch(model.times) - epoch(forecasts.runs))[dated & with_rain] / HOUR
     forecast, observed = _paired(model, gauges) if gauges else (np.empty((0, 0)),) * 2
     totals = _totals(forecast, observed)
     return RunsSummary(
@@ -84,7 +85,7 @@ def against_gauges(model: WeatherModel | None, gauges: Observations) -> list[str
             f"data.nwp gives {totals[0]:,.1f} mm where the gauges measured {totals[1]:,.1f} mm, which is implausible. "
             "Check the `units` of both, and the source's `rain` and `interval`."
         )
-    return findings + _shift(forecast, observed, int(gauges.step / np.timedelta64(1, "s")))
+    return findings + _shift(forecast, observed, seconds(gauges.step))
 
 
 def _served(model: WeatherModel) -> Array:

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from raincast.config.data import Source
-from raincast.inputs.ranges import RANGES
+from raincast.inputs.ranges import in_range
+from raincast.inputs.report import Report
 from raincast.inputs.runs.intervals import with_intervals
 from raincast.inputs.runs.layers import KEYS, Table, Variable, level, locate, relabelled
-from raincast.inputs.runs.report import Report
+from raincast.inputs.units import wind_components
+from raincast.records import Array
 
 BEARING = "<bearing>"
 """A variable beside wind that follows a grid's axes: the radians from east towards north in which x runs."""
@@ -29,11 +31,11 @@ def weather_of(tables: Mapping[Variable, Table], source: Source, report: Report)
         angle = bearing.reindex_like(u).fillna(0)
         weather["wind_u"] = u * np.cos(angle) - v * np.sin(angle)
         weather["wind_v"] = u * np.sin(angle) + v * np.cos(angle)
-        report.notes.append("wind is turned from the grid's axes to east and north")
+        report.note("wind is turned from the grid's axes to east and north")
     if {"wind_speed", "wind_direction"} <= weather.keys():
-        speed, direction = weather["wind_speed"].align(np.radians(weather.pop("wind_direction")))
-        for name, share in (("wind_u", np.sin), ("wind_v", np.cos)):
-            derived = (-speed * share(direction)).mask(speed == 0, 0)  # a calm needs no direction
+        speed, direction = weather["wind_speed"].align(weather.pop("wind_direction"))
+        for name, values in wind_components(speed.to_numpy(), direction.to_numpy()).items():
+            derived = pd.DataFrame(values, speed.index, speed.columns)
             weather[name] = weather[name].combine_first(derived) if name in weather else derived
     return weather
 
@@ -45,13 +47,7 @@ def _instants(table: Table, variable: Variable, source: Source) -> Table:
 
 
 def _within_range(name: str, table: Table, report: Report) -> Table:
-    if name not in RANGES:
-        return table
-    low, high, unit = RANGES[name]
-    wrong = ((table < low) | (table > high)).to_numpy()
-    if wrong.any():
-        report.warn(
-            f"it has {name} {table.to_numpy()[wrong][0]:g} {locate(table, wrong)}. Such values ({wrong.sum():,}, "
-            f"outside {low} to {high} {unit}) are read as missing. Check the source's `units` and `missing`."
-        )
-    return table.mask(wrong)
+    def place(wrong: Array) -> str:
+        return f"{report.origin}: the forecast {locate(table, wrong)}"
+
+    return pd.DataFrame(in_range(name, table.to_numpy(), place, report.warnings), table.index, table.columns)

@@ -93,9 +93,8 @@ def read_times(table: Table, columns: list[int], series: Array) -> Array:
     if zones:
         local = ~absolute[texts.codes]
         for index, zone in enumerate(zones.words):
-            rows = np.flatnonzero(local & (zones.codes == index))
-            if len(rows):
-                times[rows] = to_utc(times[rows], zone, partial(_place, table, rows), series[rows])
+            if (rows := local & (zones.codes == index)).any():
+                times[rows] = to_utc(times[rows], zone, table.cells.take(rows).where, series[rows])
     note = f"times in {', '.join(zones.words)}" if zones else "times taken as UTC"
     table.notes += [] if note in table.notes else [note]
     return times
@@ -119,10 +118,6 @@ def _parsed(table: Table, parts: list[Texts]) -> tuple[Texts, Array, Array]:
 
 def _place_of(table: Table, texts: Texts, word: int) -> str:
     return table.cells.where(texts.first_row(word))
-
-
-def _place(table: Table, rows: Array, index: int) -> str:
-    return table.cells.where(rows[index])
 
 
 def _joined(parts: list[Texts], *, verbatim: bool) -> Texts:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from raincast.errors import InputError
+from raincast.inputs.durations import HOUR
 from raincast.inputs.files import NoTableError
 from raincast.inputs.readings import Loss, Readings
 from raincast.inputs.tables.clock import read_times
@@ -17,6 +18,7 @@ from raincast.records import Array
 from raincast.runtime.memory import require
 
 EARLY = 15 * 60  # seconds by which a routine report may come before its hour
+OPENING = 3  # a file's first hours have no past, and are judged together
 
 
 def rows_matching(table: Table, header: str, pattern: str) -> Array:
@@ -62,20 +64,23 @@ def as_described(table: Table, readings: Readings) -> Readings:
 
 
 def _routine_reports(table: Table, readings: Readings) -> Readings:
-    """Each day's reports at the minute that the site uses most in the hour's last quarter, moved to the hour."""
-    seconds = readings.times.view(np.int64)
-    early = -seconds % 3600
+    """The reports at the site's usual minute in the hour's last quarter, moved to the hour."""
+    early = -readings.times.view(np.int64) % HOUR
+    hours = readings.times + early.astype("timedelta64[s]")
     measured = np.isfinite(readings.values.get("precipitation", early))
-    labels = {"station": readings.station, "day": (seconds + early - 1) // 86400, "early": early}
-    reports = pd.DataFrame(labels | {"weight": 1 + measured})[early <= EARLY]
-    if reports.empty:
+    reports = pd.DataFrame({"station": readings.station, "hour": hours, "early": early, "weight": 1 + measured})
+    sites = [_at_usual_minute(own) for _, own in reports[early <= EARLY].groupby("station")]
+    if not sites:
         raise _no_routine_reports(table)
-    # Ties within a day go to the minute of the whole file, and then to the latest.
-    score = reports.groupby(list(labels)).weight.transform("sum") * 2.0 * len(seconds)
-    score += reports.groupby(["station", "early"]).weight.transform("sum") - reports.early / 3600
-    routine = reports.index[score == score.groupby([reports.station, reports.day]).transform("max")]
     table.notes.append("routine hourly reports only")
-    return replace(readings, times=readings.times + early.astype("timedelta64[s]")).take(routine.to_numpy())
+    return replace(readings, times=hours).take(np.sort(np.concatenate(sites)))
+
+
+def _at_usual_minute(reports: pd.DataFrame) -> pd.Index:
+    """The usual minute is the one used most in the last day, and of equals the latest."""
+    uses = reports.groupby(["hour", "early"]).weight.sum().unstack(fill_value=0).rolling("24h").sum()
+    uses.iloc[:OPENING] = uses.iloc[:OPENING].iloc[-1].to_numpy()
+    return reports.index[reports.early == reports.hour.map(uses.idxmax(axis=1))]
 
 
 def _unrolled(readings: Readings, first: Array) -> Readings:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from raincast.errors import InputError
+from raincast.inputs.ranges import with_codes
 from raincast.inputs.tables.cells import Cells
 from raincast.records import Array
 
@@ -83,11 +84,7 @@ def _plain(word: str, mark: str | None, notation: Notation) -> str | None:
 
 
 def _decoded(values: Array, notation: Notation) -> Array:
-    for codes, meaning in ((notation.missing, np.nan), (notation.trace, 0.0)):
-        for code in codes:
-            if PLAIN.fullmatch(number := _folded(code).replace(",", ".")):
-                values = np.where(np.isclose(values, float(number), rtol=1e-12, atol=0), meaning, values)
-    return values
+    return with_codes(values, map(_folded, notation.missing), map(_folded, notation.trace), 1e-12)
 
 
 def _refusal(cells: Cells, column: int, row: int, word: str) -> InputError:

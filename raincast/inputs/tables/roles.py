@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from raincast.errors import InputError
 from raincast.inputs.columns import WEATHER, heading, key
 from raincast.inputs.tables.descriptions import Provider, matching
+from raincast.records import some
 
 Roles = dict[str, list[int]]  # our name: positions in the header
 
@@ -46,9 +47,8 @@ def assign(
     return roles
 
 
-def listing(header: Sequence[str], most: int = 12) -> str:
-    names = [name[:40] for name in header if name]
-    return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
+def listing(header: Sequence[str]) -> str:
+    return some((repr(name[:40]) for name in header if name), 12)
 
 
 def _listed(headers: str | list[str]) -> list[str]:

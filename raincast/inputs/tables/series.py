@@ -9,7 +9,7 @@ import numpy as np
 from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.columns import CLOCKS, WEATHER, heading, trailing_unit
-from raincast.inputs.files import Content
+from raincast.inputs.files import Content, NoTableError
 from raincast.inputs.matching import Matcher
 from raincast.inputs.readings import Readings
 from raincast.inputs.tables.cells import Texts
@@ -44,7 +44,8 @@ def read_series(
     starts = "start" in roles and roles["start"][0] in clock
     roles["time"] = clock
     has_memory = source.absent == "dry" or source.rain == "accumulated" or source.reset or table.provider.tip_log
-    if window and not has_memory and not source.time_format:
+    guesses_unit = any(column.if_whole for column in table.provider.columns.values())  # from all of the values
+    if window and not (has_memory or guesses_unit or source.time_format):
         table.skip_to(window, clock[0])
     table.load({column for name in (*TIME_ROLES, *LABELS, "first") for column in roles.get(name, ())}, clock[0])
     keep_providers_rows(table)
@@ -52,6 +53,12 @@ def read_series(
     settle_rain_column(table)
     gauges = [] if forecasts and _lists_kinds_of_rain(table, places) else _gauge_columns(table)
     readings = _wide(table, gauges) if gauges else _long(table, forecasts=forecasts)
+    if not readings.values:
+        tips = "" if forecasts else " If each row is a tip, set `absent: dry` and the tip's size in `units`."
+        raise NoTableError(
+            f"{table.label} has no column of rain or other weather. "
+            f"Name it in the source, as in `columns: {{precipitation: RR}}`.{tips}"
+        )
     readings = as_described(table, with_quality(table, readings))
     return replace(
         readings,
@@ -69,13 +76,6 @@ def _keep_chosen_member(table: Table) -> None:
     if position < 0:
         raise InputError(f"{table.label} has no member {wanted!r}. Set `member` to one of {listing(texts.words)}.")
     table.cells = table.cells.take(texts.codes == position)
-
-
-def _members(table: Table) -> Array | None:
-    if "member" not in table.roles:
-        return None
-    texts = table.cells.texts(table.roles["member"][0])
-    return np.array(texts.words)[texts.codes]
 
 
 def _lists_kinds_of_rain(table: Table, places: Places | None) -> bool:
@@ -139,17 +139,20 @@ def _wide(table: Table, columns: list[int]) -> Readings:
     rain = np.column_stack([table.numbers("precipitation", *pair) for pair in zip(columns, units, strict=True)])
     times, runs = _times(table, np.zeros(len(rain), int))
     table.notes.append(f"a column for each of {len(ids)} gauges, in {', '.join(sorted(set(units)))}")
-    return Readings.from_matrix(
+    readings = Readings(
         table.label,
-        ids,
+        tuple(ids),
+        np.zeros(len(rain), int),
         times,
-        {"precipitation": rain},
-        runs=runs,
-        members=_members(table),
+        {},
+        runs,
         rain_kind="rate" if is_rate(units[0]) else "amount",
-        lines=np.repeat(table.cells.lines, len(ids)),
         unit_assumed=not any(written),
+        lines=table.cells.lines,
+        members=table.words("member"),
     )
+    row, station = np.indices(rain.shape).reshape(2, -1)
+    return replace(readings.take(row), station=station, values={"precipitation": rain.ravel()})
 
 
 def _long(table: Table, *, forecasts: bool) -> Readings:
@@ -171,7 +174,7 @@ def _long(table: Table, *, forecasts: bool) -> Readings:
         rain_kind="rate" if unit and is_rate(unit) else "amount",
         unit_assumed=unit is None,
         lines=table.cells.lines,
-        members=_members(table),
+        members=table.words("member"),
         named_after_file=not (table.source.station or table.roles.keys() & {"station", "name"}),
     )
 

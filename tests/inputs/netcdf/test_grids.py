@@ -140,6 +140,11 @@ def test_directions_are_interpolated_as_vectors(tmp_path):
     assert (values["wind_u"], values["wind_v"]) == pytest.approx((0, -10 * np.cos(np.radians(10))))
 
 
+def test_an_undeclared_code_at_a_node_does_not_lower_the_rain_beside_it(tmp_path):
+    path = write(tmp_path / "a.nc", grid(pr=("time lat lon", [[[3.0, -999, 3]] * 2], MM)))
+    assert first(read(path, places((7.002, 46))))["precipitation"] == pytest.approx(3)
+
+
 def test_one_lead_time_of_a_converted_grib_file(tmp_path):
     variables = grid(
         time=("", 0, HOURS | {"standard_name": "forecast_reference_time"}),
@@ -201,7 +206,7 @@ def test_grid_wind_without_its_grid_is_left_out(tmp_path):
     [
         (None, "is a grid, not gauges"),
         (Places(("A",), ("A",), np.zeros((1, 2))), "data.crs"),
-        (places((47, 8)), "covers longitudes 7 to 9 and latitudes 46 to 47"),
+        (places((47, 8)), "covers none of the gauges, only lon 7 to 9 and lat 46 to 47"),
     ],
 )
 def test_refusals_name_the_cause(tmp_path, targets, message):

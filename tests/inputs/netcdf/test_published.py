@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from raincast.config.data import Source
-from raincast.inputs.netcdf import read_netcdf_places
+from raincast.inputs.places import read_places
 from tests.inputs.netcdf.writing import forecasts, places, read
 
 FORMATS = Path(os.environ.get("RAINCAST_REAL_DATA", "absent/data")).parent / "formats"
@@ -32,7 +32,7 @@ def test_station_layouts(name, variable, stations, rows, total):
 
 def test_gauges_without_conventions():
     path = FORMATS / "netcdf/openrainer_gauges_8d.nc"
-    readings, listed = read(path), read_netcdf_places(path, Source(path=path))
+    readings, listed = read(path), read_places([Source(path=path)])
     assert (len(listed.ids), list(listed.columns), readings.ids) == (319, ["altitude"], listed.ids)
     assert len(set(readings.station[~np.isnan(readings.values["precipitation"])])) == 319 - 32
 

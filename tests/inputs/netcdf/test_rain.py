@@ -31,7 +31,12 @@ def assert_rain(result, expected, warning=None):
     ("name", "values", "about", "expected"),
     [
         ("tp", AMOUNTS.cumsum(), MM, AMOUNTS),
-        ("pr", AMOUNTS.cumsum() - 0.01 * (LEADS == 30), MM | {"GRIB_stepType": "accum"}, AMOUNTS),
+        (
+            "pr",
+            AMOUNTS.cumsum() - 0.01 * (LEADS == 30),
+            MM | {"GRIB_stepType": "accum", "GRIB_centre": "edzw"},
+            AMOUNTS,
+        ),
         ("precipitation_amount_acc", 0 * AMOUNTS, MM, 0 * AMOUNTS),
         ("pr", AMOUNTS, MM, AMOUNTS),
         ("tp", AMOUNTS, MM, AMOUNTS),
@@ -68,6 +73,14 @@ def test_buckets_that_happen_never_to_fall_ask_for_the_key(tmp_path):
     settled = forecasts(tmp_path, HERE, reset="6h")
     assert_rain(settled, [0, 0, 2, 1, 4, 1, 7, 5])
     assert not settled.findings
+
+
+def test_converted_grib_keeps_only_the_steps_that_any_restart_would_give(tmp_path):
+    about = MM | {"GRIB_stepType": "accum"}
+    path = file(tmp_path / "a.nc", "tp", [0, 0, 2, 2, 4, 4, 7, 7], about, LEADS[:8])
+    assert_rain(forecasts(path, HERE), [0, 0, 2, 0, np.nan, 0, np.nan, 0], "Steps that depend on this are left out")
+    assert_rain(forecasts(path, HERE, reset="6h"), [0, 0, 2, 0, 4, 0, 7, 0])
+    assert_rain(forecasts(path, HERE, rain="accumulated"), [0, 0, 2, 0, 2, 0, 3, 0])
 
 
 def test_other_runs_settle_what_one_cannot(tmp_path):
@@ -107,8 +120,10 @@ def test_a_total_without_a_run_is_differenced_and_doubted(tmp_path):
 
 
 def test_hourly_amounts_at_every_third_hour_are_doubted(tmp_path):
+    assert_rain(forecasts(file(tmp_path / "b.nc", "tp", AMOUNTS, issued=None), HERE), AMOUNTS, "covers only one hour")
     path = file(tmp_path / "a.nc", "tp", AMOUNTS / 1000, ERA5, issued=None)
-    assert_rain(forecasts(path, HERE), AMOUNTS, "each covers only one hour")
+    assert_rain(forecasts(path, HERE), np.nan * AMOUNTS, "each covers only one hour")
+    assert_rain(forecasts(path, HERE, interval="3h"), AMOUNTS)
     assert_rain(forecasts(path, HERE, interval="1h"), np.nan * AMOUNTS, "covers a whole step")
 
 

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from raincast.config.data import Source
+from raincast.config.data import Data, Source
 from raincast.errors import InputError
-from raincast.inputs.netcdf import read_netcdf_places
+from raincast.inputs.places import read_places
+from raincast.inputs.record import read_record
+from raincast.records import Places
 from tests.inputs.netcdf.writing import HOURS, MM, forecasts, read, table, write
 
 LAYOUTS = ("station, time", "time, station", "incomplete", "contiguous", "indexed", "long")
@@ -87,11 +89,18 @@ def test_a_single_station_takes_its_id_from_the_source_the_file_or_its_name(tmp_
     }
     path = write(tmp_path / "0042.nc", series)
     assert read(path).ids == ("0042",)
-    assert read_netcdf_places(path, Source(path=path)).ids == ("0042",)
+    assert read_places([Source(path=path)]).ids == ("0042",)
     assert read(path, station="x").ids == ("x",)
     for kind in KINDS[:2]:
         named = write(tmp_path / "b.nc", series | {"code": ("", "BER", {"cf_role": "timeseries_id"})}, kind)
         assert table(read(named)).to_dict("list") == {"BER": [0.5, 1]}
+
+
+def test_a_file_without_id_or_unit_is_matched_and_doubted_like_a_table(tmp_path):
+    inches = np.tile([0, 0.01, 0.03, 0, 0.02, 0, 0, 0], 5)
+    path = write(tmp_path / "rain_0042.nc", {"time": ("time", 3 * np.arange(40), HOURS), "rain": ("time", inches, {})})
+    record = read_record(Data(observations=path), Places(("0042",), ("Aarau",), np.zeros((1, 2))))
+    assert [(flag.station, flag.kind) for flag in record.flags] == [("0042", "unit")]
 
 
 def test_stations_without_ids_are_numbered(tmp_path):
@@ -147,7 +156,7 @@ def test_the_station_list(tmp_path):
         station_name=("id", ["Aarau", ""], {}),
     )
     path = write(tmp_path / "a.nc", variables)
-    listed = read_netcdf_places(path, Source(path=path))
+    listed = read_places([Source(path=path)])
     assert (listed.ids, listed.names, listed.lonlat.tolist()) == (("a", "b"), ("Aarau", "b"), [[8, 47], [9, -33]])
     np.testing.assert_allclose(listed.columns["altitude"], [304.8, np.nan])
     for more, message in (
@@ -155,9 +164,9 @@ def test_the_station_list(tmp_path):
         ({"LON": ("id", [8.0, np.nan], {})}, "station b is at"),
     ):
         with pytest.raises(InputError, match=message):
-            read_netcdf_places(write(path, variables | more), Source(path=path))
+            read_places([Source(path=write(path, variables | more))])
     with pytest.raises(InputError, match="no longitude and latitude"):
-        read_netcdf_places(write(path, pair()), Source(path=path))
+        read_places([Source(path=write(path, pair()))])
 
 
 RAIN = ("id time", np.ones((2, 2)), {"standard_name": "precipitation_amount"})

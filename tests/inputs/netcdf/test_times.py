@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from raincast.config.data import Data
 from raincast.errors import InputError
+from raincast.inputs.record import read_record
 from raincast.records import ALWAYS
 from tests.inputs.netcdf.writing import HOUR, HOURS, MM, START, forecasts, on_steps, places, read, table, write
 
@@ -136,6 +138,6 @@ def test_where_a_run_is_stated(tmp_path, name, more, attributes, run):
 
 def test_variables_on_different_time_axes_are_merged(tmp_path):
     path = series(tmp_path, [3, 6], HOURS, time1=("time1", [0, 3], HOURS), t2m=("time1", [5.0, 7], {"units": "degC"}))
-    readings = read(path)
-    np.testing.assert_array_equal(table(readings)["a"], [np.nan, 2, 1])
-    np.testing.assert_array_equal(table(readings, "temperature")["a"], [5, 7, np.nan])
+    observations = read_record(Data(observations=path), None).observations
+    np.testing.assert_array_equal(observations.rain[:, 0], [np.nan, 2, 1])
+    np.testing.assert_array_equal(observations.weather["temperature"][:, 0], [5, 7, np.nan])

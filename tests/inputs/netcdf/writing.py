@@ -5,7 +5,8 @@ import pandas as pd
 from netCDF4 import Dataset
 
 from raincast.config.data import Data, Source
-from raincast.inputs.netcdf import read_netcdf
+from raincast.inputs.files import Content
+from raincast.inputs.netcdf.gauges import read_netcdf
 from raincast.inputs.runs.reading import read_forecasts
 from raincast.records import Places
 
@@ -41,7 +42,7 @@ def places(*lonlat):
 
 
 def read(path, **keys):
-    return read_netcdf(path, Source(path=path, **keys))
+    return read_netcdf(Content(str(path), path.stem, b"", path), Source(path=path, **keys))
 
 
 def forecasts(path, targets, step="3h", **keys):

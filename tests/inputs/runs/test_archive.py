@@ -17,9 +17,10 @@ HERE = places((0, 0))
 @pytest.fixture
 def decoded(tmp_path, monkeypatch):
     """The names of the files that are decoded, with an empty cache."""
-    names, decode = [], cache.decode
+    names = []
+    decode = cache.Decoder.decode
     monkeypatch.setattr(cache.cache_folders, "writable", lambda: tmp_path)
-    monkeypatch.setattr(cache, "decode", lambda path, *rest: names.append(path.name) or decode(path, *rest))
+    monkeypatch.setattr(cache.Decoder, "decode", lambda self, path: names.append(path.name) or decode(self, path))
     return names
 
 

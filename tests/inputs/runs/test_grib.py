@@ -1,17 +1,30 @@
 """GRIB look-alikes. The library's own coordinates of each node are the witness for our geometry."""
 
 import gzip
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from raincast.errors import InputError
+from raincast.inputs.runs import decoding
 from tests.gauge_files import NAN, same
 from tests.inputs.netcdf.writing import START, forecasts, places
 
 eccodes = pytest.importorskip("eccodes")
 
 HERE = places((8.5, 46.5))
+
+
+@pytest.fixture(autouse=True)
+def in_this_process(monkeypatch):
+    """Starting the library's own process would take a second for each reading."""
+
+    def submit(function, item):
+        return SimpleNamespace(result=lambda: function(item))
+
+    monkeypatch.setattr(decoding, "start_pool", lambda *_: nullcontext(submit))
 
 
 def corners(west, south, east, north):
@@ -188,6 +201,10 @@ def test_blank_nodes_and_places_outside(tmp_path):
         forecasts(tmp_path, places((46.5, 8.5)))
 
 
+def test_the_sources_code_for_missing_is_not_interpolated(tmp_path):
+    same(rain(saved(tmp_path, total(np.where(np.arange(20) == 6, 99, 2), 0, 3)), missing=[99]), [2])
+
+
 def test_a_half_downloaded_file_costs_only_its_steps(tmp_path):
     saved(tmp_path, gzip.compress(total(1, 0, 3)), name="f003.gz")
     cut = saved(tmp_path, total(2, 0, 6)[:-30], name="f006")
@@ -199,11 +216,23 @@ def test_a_half_downloaded_file_costs_only_its_steps(tmp_path):
 
 
 @pytest.mark.parametrize("byte", [16, 18, 38, 41])
-def test_a_wrong_section_is_refused_before_the_library_aborts_on_it(tmp_path, byte):
+def test_a_wrong_section_is_refused_before_the_library_meets_it(tmp_path, byte):
     data = bytearray(total(1, 0, 3))
     data[byte] += 100
     with pytest.raises(InputError, match="is not whole"):
         forecasts(saved(tmp_path, total(1, 0, 6), bytes(data)), HERE)
+
+
+def test_a_file_that_crashes_the_library_costs_only_its_steps(tmp_path, monkeypatch):
+    monkeypatch.undo()
+    data = bytearray(total(np.append(9999, np.arange(19.0)), 3, 6, bitmapPresent=1))
+    data[172] = 200  # within the description of the packing, so the message is still whole
+    saved(tmp_path, total(1, 0, 3), name="f003")
+    saved(tmp_path, bytes(data), name="f006")
+    saved(tmp_path, total(4, 6, 9), name="f009")
+    result = forecasts(tmp_path, HERE)
+    same(result.model.values["precipitation"].round(3), [1, 4])
+    assert "f006" in result.findings[0] and "damaged" in result.findings[0]
 
 
 def test_other_grids_and_parameters_are_refused_by_name(tmp_path):

@@ -1,11 +1,13 @@
 """Invented look-alikes of loggers' files, daily archives and the providers' less usual products."""
 
+import numpy as np
 import pytest
 
-from raincast.config.data import Source
+from raincast.config.data import Data, Source
 from raincast.errors import InputError
 from raincast.inputs.places import read_places
-from tests.gauge_files import NAN, at, read, same, written
+from raincast.inputs.record import read_record
+from tests.gauge_files import NAN, at, read, same, table, written
 
 TOA5 = """\
 "TOA5","Hill","CR300","1","CR300.Std.10","CPU:hill.CR300","2","Hourly"
@@ -134,6 +136,19 @@ def test_an_lcd_site_that_reports_early_and_has_only_station_pressure(tmp_path):
     rows = "".join(f"1,2021-03-14T0{hour}:47:00,FM-15,{rain},,29.00\n" for hour, rain in enumerate(("Ts", 0.1, 0)))
     observations = read(tmp_path, head + rows, timezone="UTC", units={"precipitation": "in"})
     same([observations.rain, observations.weather["pressure"].round()], [2.54, 982])
+
+
+def test_a_ghcn_files_unit_does_not_depend_on_how_much_of_it_is_needed(tmp_path):
+    rows = [(24 * day, "USC00000001", 0.5 if day == 0 else 5.0 * (day % 2)) for day in range(200)]
+    path = written(tmp_path, table(rows, "DATE,STATION,PRCP").replace("T00:00:00Z", ""))
+    record = read_record(Data(observations=path, step="1d"), None, lookback=np.timedelta64(9, "D"))
+    same(record.observations.rain[-2:], [0, 5])
+
+
+def test_the_routine_minute_is_judged_from_earlier_hours(tmp_path):
+    rows = [(hour - 7 / 60, "X", 1) for hour in range(1, 7)] + [(hour - 4 / 60, "X", 2) for hour in range(7, 25)]
+    rows += [(1 - 2 / 60, "X", 9)]  # a special report in the first hour
+    same(read(tmp_path, table(rows, "valid,station,p01m")).rain, [3, 3, NAN, NAN, 6, 6, 6, 6])
 
 
 def test_open_meteos_days_and_kinds_of_rain(tmp_path):
