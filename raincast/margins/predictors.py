@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import logit
 
 from raincast.known import DAY, YEAR, phase
-from raincast.margins.context import Context, steps_in
+from raincast.margins.context import TRACKED_STEPS, Context, steps_in
 from raincast.records import Array, known_mean
 
 TERMS = {
@@ -42,7 +42,7 @@ INPUTS = {
     "nwp": "the weather model's rain",
     "nwp_members": "the spread of the weather model's members",
     "nwp_weather": "the weather model's other variables",
-    "nwp_past": "the weather model's rain for the newest observed step",
+    "nwp_past": "the weather model's rain for the newest observed step, which an older run holds",
 }
 """What a forecast may have to do without, and what messages call it."""
 
@@ -369,7 +369,27 @@ def nwp_upslope(x: Context, lead: int) -> Array:
     return (x.forecast("wind_u", lead) * east + x.forecast("wind_v", lead) * north) * nwp_here(x, lead)
 
 
-# Only posteriors of format 1 have these. They read past runs, which many users do not keep.
+# How wrong the weather model has just been. Many users keep only the newest run, which does not hold past steps. The
+# penalty is so high that their forecasts stay close to those of users who keep every run.
+
+from_past_runs = partial(from_nwp, inputs=("nwp", "rain", "nwp_past"), penalty=40.0, limit=4.0)
+
+
+def _nwp_error(x: Context, back: int = 0) -> Array:
+    return x.network.filled(np.sqrt(x.past_rain(back)) - np.sqrt(x.forecast_rain(-back)[:, : x.known.gauges]))
+
+
+@from_past_runs(constant_in_lead=True)
+def nwp_error_near(x: Context, lead: int) -> Array:
+    return x.near(_nwp_error(x))
+
+
+@from_past_runs(constant_in_lead=True)
+def nwp_recent_error(x: Context, lead: int) -> Array:
+    return x.network.at_places(known_mean(np.stack([_nwp_error(x, back) for back in range(TRACKED_STEPS)]), 0))
+
+
+# Only posteriors of format 1 have these.
 
 
 @predictor(inputs=("nwp",))
@@ -377,15 +397,6 @@ def nwp_previous_step(x: Context, lead: int) -> Array:
     return _nwp_before(x, lead)
 
 
-def _nwp_error(x: Context) -> Array:
-    return x.network.filled(np.sqrt(x.rain) - np.sqrt(x.forecast_rain(0)[:, : x.known.gauges]))
-
-
-@predictor(inputs=("rain", "nwp_past"))
+@predictor(inputs=("nwp", "rain", "nwp_past"))
 def nwp_error_here(x: Context, lead: int) -> Array:
     return x.network.at_places(_nwp_error(x))
-
-
-@predictor(inputs=("rain", "nwp_past"))
-def nwp_error_near(x: Context, lead: int) -> Array:
-    return x.near(_nwp_error(x))

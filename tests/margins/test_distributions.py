@@ -135,10 +135,12 @@ def test_only_the_lookback_is_read(margins):
     assert np.array_equal(*(forecast(margins, recent, WORLD.nwp, 3) for recent in (whole, short)))
 
 
-def test_runs_for_past_steps_are_not_needed(margins):
+def test_without_runs_for_past_steps_it_hardly_changes_and_says_so(margins):
     recent = WORLD.until(WET)
     future = WORLD.nwp.between(recent.times[-1], WORLD.nwp.times[-1], WORLD.nwp.times[-1])
-    assert np.array_equal(forecast(margins, recent, WORLD.nwp), forecast(margins, recent, future))
+    every, newest = (forecast(margins, recent, nwp, 1).mean(0) for nwp in (WORLD.nwp, future))
+    assert 0 < np.abs(newest - every).mean() < 0.05 * every.mean()
+    assert distributions(margins, recent, future).lacking == (INPUTS["nwp_past"],)
 
 
 def test_a_stored_copy_gives_the_same_members_after_the_predictors_have_changed(margins, tmp_path, monkeypatch):
