@@ -1,0 +1,83 @@
+"""Regions and half-years, on a small network with the limits lowered to match."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import raincast
+from raincast.fitting import pieces
+from raincast.fitting.job import prepare, training_period
+from raincast.geometry import regions
+from raincast.inputs.loading import load_inputs
+from raincast.storage.posterior import read_posterior
+from tests.moving_rain import moving_rain
+
+BRIEF = {"chains": 1, "warmup": 40, "draws": 10}
+
+
+def members(config, **options):
+    result = raincast.forecast(config, issue_time="2020-02-15T06:00", report=False, **options)
+    return xr.load_dataset(result.files[0]).precipitation.to_numpy()
+
+
+def test_regions_forecast_like_one_fit_and_stay_coherent_across_their_border(tmp_path, monkeypatch):
+    monkeypatch.setattr("raincast.workflows.fit.start_drawing", lambda *arguments: {})
+    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments: ())
+    world = moving_rain(400, 30)
+    data = world.write(tmp_path)
+    settings = {"data": data, "train": {"end": "2020-02-10"}, "sampler": BRIEF, "forecast": {"members": 600}}
+    settings["model"] = {"calibration": ["rain", "nwp"]}
+    whole, split = (raincast.Config.model_validate(settings | {"output": tmp_path / name}) for name in "ab")
+    raincast.fit(whole, jobs=1)
+    for name, limit in (("MOST_WHOLE", 20), ("MOST_IN_CORE", 20), ("MOST_IN_REGION", 23)):
+        monkeypatch.setattr(regions, name, limit)
+    result = raincast.fit(split, jobs=1)
+    assert "The network is fitted as 2 overlapping regions." in result.notes
+    assert {"rho0", "rho0 (region 2)"} < {row.name for row in result.parameters}
+
+    one, two = members(whole), members(split)
+    assert np.abs(two.mean(0) - one.mean(0)).mean() < 0.15 * one.mean()
+    first = read_posterior(result.files[0]).fitted.regions[0]
+    inside = np.isin(world.places.ids, np.array(first.nodes.ids)[first.core])
+    across = [np.corrcoef(rain[:, inside].sum((1, 2)), rain[:, ~inside].sum((1, 2)))[0, 1] for rain in (one, two)]
+    assert across[1] == pytest.approx(across[0], abs=0.15)
+    assert across[1] > 0.3
+
+
+@pytest.fixture
+def long_record(tmp_path, monkeypatch):
+    monkeypatch.setattr(pieces, "MOST_EXACT", 3000)
+    monkeypatch.setattr(pieces, "SAMPLED", 900)
+    monkeypatch.setattr(pieces, "FEWEST_NODES", 6)
+    data = moving_rain(800, 8, hours=24).write(tmp_path)
+    return {"data": data, "sampler": BRIEF, "forecast": {"steps": 1}, "output": tmp_path}
+
+
+def prepared(settings):
+    config = raincast.Config.model_validate(settings)
+    inputs = load_inputs(config)
+    return prepare(config, inputs, *training_period(config, inputs.observations), 1)
+
+
+def test_a_long_record_is_sampled_in_stretches_of_each_half_year(long_record):
+    job = prepared(long_record)
+    assert [piece.label for piece in job.pieces] == ["Nov-Apr", "May-Oct"]  # It ends in March.
+    for piece in job.pieces:
+        rain = piece.problem.panel.rain
+        assert np.isfinite(rain).sum() == 900
+        assert np.isnan(rain).all(1).sum() in (4, 6)
+        assert piece.problem.nodes.areas.sum() == pytest.approx(job.fitted.areas.sum())
+    result = raincast.fit(job.config, jobs=1)
+    assert "The field's parameters are sampled from 28% of the readings; all else uses every one." in result.notes
+    region = read_posterior(result.files[0]).fitted.regions[0]
+    summer = region.field_at(np.datetime64("2030-07-01T00:00:00"))
+    stored = xr.load_dataset(result.files[0], group="regions/0/fields/1/posterior")
+    assert summer.central.rho0 == pytest.approx(float(stored.rho0.median()))
+    assert summer.central.rho0 != region.field_at(np.datetime64("2030-01-01T00:00:00")).central.rho0
+
+
+@pytest.mark.parametrize("exact", [{"model": {"preset": "convar"}}, {"sampler": {"method": "gibbs"}}])
+def test_the_papers_presets_and_sampler_see_every_reading(long_record, exact):
+    (piece,) = prepared(long_record | exact).pieces
+    assert piece.exact
+    assert np.isfinite(piece.problem.panel.rain).sum() == 800 * 8
