@@ -6,8 +6,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import chdtri
 
+from raincast.field.covariance import correlation
 from raincast.field.dynamics import Dynamics, Move, symmetric_root
 from raincast.field.filtering import Moments, evidence_of, predict, update
+from raincast.field.posterior import FieldPosterior
+from raincast.field.structure import Nodes
 from raincast.records import Array
 
 
@@ -36,8 +39,25 @@ class WhiteNoise(NamedTuple):
     def of_members(self, members: slice) -> "WhiteNoise":
         return WhiteNoise(*(values[members] for values in self))
 
-    def at(self, places: Array) -> "WhiteNoise":
-        return WhiteNoise(self.state[:, places], self.innovations[..., places], self.nugget[..., places], self.tails)
+    def at(self, places: Array, noise_map: Array | None = None) -> "WhiteNoise":
+        """For one region, whose nodes come first in `places`. See `noise_maps`."""
+        state, innovations = self.state[:, places], self.innovations[..., places]
+        if noise_map is not None:
+            everywhere, own = noise_map.shape
+            state[:, :own] = self.state[:, :everywhere] @ noise_map
+            innovations[..., :own] = np.tensordot(self.innovations[..., :everywhere], noise_map, 1)
+        return WhiteNoise(state, innovations, self.nugget[..., places], self.tails)
+
+
+def noise_maps(field: FieldPosterior, everywhere: Nodes, regions: Sequence[Array]) -> list[Array]:
+    """Matrices (node, region's node) that turn white noise at all nodes into white noise for each region.
+
+    With L L' = V over all nodes, region k gets V_k^(-1/2) L_k z. That is white, and once the region has given it
+    the correlation V_k it is L_k z again: a part of one field that spans all regions. `field` supplies the range.
+    """
+    whole = correlation(field.structure, everywhere, field.central.rho0)[0]
+    root = np.linalg.cholesky(whole)
+    return [np.linalg.solve(symmetric_root(whole[np.ix_(own, own)]), root[own]).T for own in regions]
 
 
 def filtered_states(dynamics: Dynamics, rain: Array, mean: Array, winds: Array) -> Iterator[State]:

@@ -1,19 +1,22 @@
 """A fitted model: the field and the margins of each region. Most networks are a single region."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
+from raincast.field.members import noise_maps
 from raincast.field.posterior import FieldPosterior
 from raincast.field.regressors import CLIMATE
 from raincast.field.simulation import gauge_rain
-from raincast.field.structure import Panel
+from raincast.field.structure import Nodes, Panel
 from raincast.known import InputsAsOf
 from raincast.margins.climate import Climate, month
 from raincast.margins.context import lookback
 from raincast.margins.distributions import Margins
-from raincast.records import Array, Observations, Places, WeatherModel
+from raincast.records import Array, Observations, Places, WeatherModel, positions
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,15 @@ class Fitted:
     def lookback(self) -> int:
         """The steps of observations that a forecast reads."""
         return max(lookback(self.step), *(field.spin_up for field in self.fields))
+
+    @cached_property
+    def noise_maps(self) -> Sequence[Array | None]:
+        """For each region, what makes its noise part of one field over the whole network."""
+        if len(self.regions) == 1:
+            return [None]
+        typical = sorted(self.fields, key=lambda field: field.central.rho0)[len(self.fields) // 2]
+        own = [positions(region.nodes.ids, self.nodes.ids) for region in self.regions]
+        return noise_maps(typical, Nodes(self.nodes.xy, self.areas), own)
 
     def without_margins(self) -> "Fitted":
         return replace(self, regions=tuple(replace(region, margins=None) for region in self.regions))

@@ -71,8 +71,8 @@ class Forecaster:
         quantiles, template = np.zeros((2, self.members, self.steps, len(coverage.places)))
         sentences = [*lacking.changed_gauges(self.fitted, coverage), *lacking.silent_gauges(recent)]
         with one_blas_thread():
-            for part in coverage.parts:
-                regional = self._regional(part, recent, nwp, levels, noise.at(part.positions), local)
+            for part, noise_map in zip(coverage.parts, self.fitted.noise_maps, strict=True):
+                regional = self._regional(part, recent, nwp, levels, noise.at(part.positions, noise_map), local)
                 quantiles[..., part.positions] += part.share * regional.quantiles
                 template[..., part.positions] += part.share * regional.template
                 sentences += regional.lacking

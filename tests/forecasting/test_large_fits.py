@@ -39,9 +39,12 @@ def test_regions_forecast_like_one_fit_and_stay_coherent_across_their_border(tmp
     assert np.abs(two.mean(0) - one.mean(0)).mean() < 0.15 * one.mean()
     first = read_posterior(result.files[0]).fitted.regions[0]
     inside = np.isin(world.places.ids, np.array(first.nodes.ids)[first.core])
-    across = [np.corrcoef(rain[:, inside].sum((1, 2)), rain[:, ~inside].sum((1, 2)))[0, 1] for rain in (one, two)]
-    assert across[1] == pytest.approx(across[0], abs=0.15)
-    assert across[1] > 0.3
+
+    def across(rain):
+        return np.corrcoef(rain[:, inside].sum((1, 2)), rain[:, ~inside].sum((1, 2)))[0, 1]
+
+    assert across(two[..., :1]) == pytest.approx(across(one[..., :1]), abs=0.15)
+    assert across(two) > 0.5 * across(one) > 0.25  # Rain that has left one region's halo does not reach the other.
 
 
 @pytest.fixture
