@@ -13,7 +13,8 @@ from raincast.reports.pages.plots import Key, Plot
 from raincast.reports.pages.sheets import BLUE, COLOURS, GREY, INK, VERMILION, Sheet, styled
 
 WET = 0.1  # mm
-MOST_TRACES, TRACE_POINTS = 24, 100
+MOST_TRACES = 24
+TRACE_POINTS = 100
 POSTERIOR = "#b8c4cc"
 WEIGHTS = {0.05: "#deebf7", 0.25: "#b3d3ea", 0.5: "#79b4dc", 0.75: "#3f8fc5"}  # shares of the kernel's peak
 
@@ -46,14 +47,17 @@ def _trace(axes: Axes, draws: Array, prior: Array | None) -> None:
     low, high = draws.min(), draws.max()
     margin = 0.15 * (high - low) or 0.1 * abs(high) or 1
     edges = np.linspace(low - margin, high + margin, 27)
-    middles, base = (edges[1:] + edges[:-1]) / 2, 1.05 * length
+    middles = (edges[1:] + edges[:-1]) / 2
+    base = 1.05 * length
     posterior = np.histogram(draws, edges)[0] / draws.size
     before = np.zeros(len(middles)) if prior is None else _smooth_shares(prior, edges)
     scale = 0.45 * length / max(posterior.max(), before.max())
     axes.fill(base + scale * np.r_[0, posterior, 0], np.r_[edges[0], middles, edges[-1]], color=POSTERIOR, linewidth=0)
     axes.plot(base + scale * before, middles, color=INK, linewidth=1)
     axes.set(xlim=(0, 1.52 * length), ylim=(edges[0], edges[-1]))
-    axes.set_xticks([length / 2, 1.27 * length], [f"draws 1 to {length:,}", "density"])
+    axes.xaxis.set_visible(False)  # plain texts cost far less than ticks
+    for x, label in ((0.33, f"draws 1 to {length:,}"), (0.84, "density")):
+        axes.text(x, -0.05, label, transform=axes.transAxes, ha="center", va="top")
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.4g}".replace("e-0", "e-")))
 
@@ -66,7 +70,8 @@ def _smooth_shares(draws: Array, edges: Array) -> Array:
 
 
 def _kernel(report: FitReport) -> Plot:
-    kernel, xy = cast(KernelShape, report.kernel), report.stations.xy
+    kernel = cast(KernelShape, report.kernel)
+    xy = report.stations.xy
     target = xy[np.linalg.norm(xy - xy.mean(0), axis=1).argmin()]
     source = target - kernel.drift
     keys = [Key(f"over {share:.0%} of the peak", colour) for share, colour in WEIGHTS.items()]
@@ -84,17 +89,20 @@ def _kernel(report: FitReport) -> Plot:
     if kernel.drift.any():
         axes.annotate("", target, source, arrowprops={"arrowstyle": "-|>", "color": VERMILION, "linewidth": 2})
     points = np.vstack([xy, source])
-    middle, reach = (points.min(0) + points.max(0)) / 2, 0.6 * np.ptp(points, axis=0).max() or 10
+    middle = (points.min(0) + points.max(0)) / 2
+    reach = 0.6 * np.ptp(points, axis=0).max() or 10
     axes.set(xlim=middle[0] + [-reach, reach], ylim=middle[1] + [-reach, reach], aspect="equal")
     return sheet.finish()
 
 
 def _climate(report: FitReport) -> Plot:
     """Statistics of the observations against those of simulations with the same gaps."""
-    observed, simulated = report.observed, report.simulated
+    observed = report.observed
+    simulated = report.simulated
     known = np.isfinite(observed)
     rain = np.where(known, np.concatenate([observed[None], simulated]), 0)[..., known.any(0)]
-    counts, wet = known.sum(0)[known.any(0)], reaches(rain, WET)
+    counts = known.sum(0)[known.any(0)]
+    wet = reaches(rain, WET)
     levels = [0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995]
     amounts = [
         np.quantile(run[on], levels) if on.any() else np.zeros(len(levels)) for run, on in zip(rain, wet, strict=True)
@@ -107,7 +115,9 @@ def _climate(report: FitReport) -> Plot:
     keys = [Key(f"median and range of {len(simulated)} simulations", BLUE, "o")]
     sheet = Sheet("Observed against simulated", len(panels), keys, (3.6, 2.9))
     for title, (values, unit) in panels.items():
-        axes, actual, runs = sheet.panel(title, f"Observed ({unit})", f"Simulated ({unit})"), values[0], values[1:]
+        axes = sheet.panel(title, f"Observed ({unit})", f"Simulated ({unit})")
+        actual = values[0]
+        runs = values[1:]
         axes.vlines(actual, runs.min(0), runs.max(0), color=BLUE, linewidth=0.8, alpha=0.4)
         axes.plot(actual, np.median(runs, 0), "o", color=BLUE, markersize=3)
         top = 1.15 * np.nanmax([actual.max(), np.nan_to_num(np.median(runs, 0), posinf=0).max(), WET])

@@ -7,7 +7,7 @@ from tests.proofs import forecasts
 
 @pytest.mark.parametrize("model", forecasts.TRUTHS)
 def test_ranks_are_uniform_at_gauges_at_gauges_left_out_and_over_areas(model):
-    for kind, ranks in forecasts.ranks(model, gauges=14, issues=120).items():
+    for kind, ranks in forecasts.ranks(model, gauges=14, issues=160).items():
         assert forecasts.unevenness(ranks) < forecasts.LIMIT, kind
 
 

@@ -17,10 +17,10 @@ from raincast.records import Array
 # In shares of the warm-up. An approximation is fitted at the end of each window, to the iterations in it.
 WINDOWS = ((0.25, 0.36), (0.42, 0.82))
 REFINEMENTS = (0.48, 0.66, 0.93)
-ACCEPTANCE = 0.75
+ACCEPTANCE = 0.83
 RANDOM_WALKS = 5  # they cost nothing unless the nugget is small
 FIRST_ANGLE = 0.7
-WIDEST_ANGLE = 1.05
+WIDEST_ANGLE = 1.25
 CRAMPED_ANGLE = 0.25  # shows that the curvature was measured wrong
 
 
