@@ -26,7 +26,7 @@ def config_for(world, folder, **more):
 def quick(monkeypatch):
     monkeypatch.setattr("raincast.forecasting.field_forecast.MOST_DRAWS", 4)
     monkeypatch.setattr("raincast.workflows.fit.start_drawing", lambda *arguments: {})
-    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments: ())
+    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments, **settings: ())
 
 
 def test_it_beats_climatology_and_is_calibrated(tmp_path):

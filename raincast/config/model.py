@@ -121,7 +121,9 @@ class Sampler(Section):
     max_draws: int | None = Field(
         None, ge=4, le=1_000_000, description="Give up at this many draws per chain. Default: 40,000; `gibbs` 200,000."
     )
-    warmup: int | None = Field(None, ge=0, le=1_000_000, description="A fixed warm-up per chain.")
+    warmup: int | None = Field(
+        None, ge=0, le=1_000_000, description="A fixed warm-up per chain. Default: as long as the sampler needs."
+    )
     draws: int | None = Field(None, ge=4, le=1_000_000, description="A fixed number of draws per chain.")
 
 

@@ -18,6 +18,7 @@ from raincast.fitting.training import PRELOAD, add_margins, sample_fields
 from raincast.inputs.loading import Inputs, load_inputs
 from raincast.reports import fit_summary
 from raincast.reports.fit_page import start_drawing, write_fit_page
+from raincast.reports.pages.rendering import page_settings
 from raincast.runtime.executors import Executor, open_executor
 from raincast.runtime.locks import exclusive
 from raincast.storage.posterior import Posterior, read_posterior, write_posterior
@@ -69,7 +70,7 @@ def fit(config: Config, *, jobs: int | None = None, scheduler: str | None = None
                 log.warning("%s", warning)
             report = fit_summary.report(job, posterior, parameters, [*warnings, *inputs.findings])
             drawings = start_drawing(report, Executor() if scheduler else executor)  # Dask's threads would share styles
-            files += write_fit_page(report, drawings, folder, f"fit{suffix}")
+            files += write_fit_page(report, drawings, folder, f"fit{suffix}", **page_settings(config))
     chains, draws = runs[0].draws.shape[:2]
     radius = posterior.fitted.spectral_radius
     return FitResult(

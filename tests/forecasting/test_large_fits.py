@@ -22,7 +22,7 @@ def members(config, **options):
 
 def test_regions_forecast_like_one_fit_and_stay_coherent_across_their_border(tmp_path, monkeypatch):
     monkeypatch.setattr("raincast.workflows.fit.start_drawing", lambda *arguments: {})
-    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments: ())
+    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments, **settings: ())
     world = moving_rain(400, 30)
     data = world.write(tmp_path)
     settings = {"data": data, "train": {"end": "2020-02-10"}, "sampler": BRIEF, "forecast": {"members": 600}}

@@ -18,7 +18,7 @@ BRIEF = ["sampler.warmup=10", "sampler.draws=8"]
 
 @pytest.fixture(autouse=True)
 def no_page(monkeypatch):
-    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments: ())
+    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments, **settings: ())
 
 
 def prepared(path, *overrides):
@@ -91,7 +91,7 @@ def test_a_month_of_daily_readings_is_enough(small_config):
 
 def test_a_failing_summary_or_page_costs_no_posterior(small_config, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr("raincast.reports.fit_summary.summarise", lambda *arguments: 1 / 0)
-    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments, **settings: 1 / 0)
     result = raincast.fit(raincast.load_config(small_config, BRIEF, tmp_path), jobs=1)
     assert read_posterior(result.files[0]).fitted.regions[0].margins.regressions
     assert caplog.text.count("The posterior is stored") == 2

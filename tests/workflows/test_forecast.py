@@ -108,7 +108,7 @@ def test_an_issue_time_between_steps_is_refused(fitted_config):
 
 
 def test_an_observed_covariate_fits_but_cannot_forecast(own_config, monkeypatch):
-    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments: ())
+    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments, **settings: ())
     rewrite(own_config.parent / "observations.csv", lambda rows: rows.assign(temperature=np.arange(len(rows)) % 11))
     config = raincast.load_config(own_config, ["model.covariates=[temperature]", "sampler.warmup=5", "sampler.draws=5"])
     raincast.fit(config, jobs=1)
