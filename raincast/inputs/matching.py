@@ -39,8 +39,8 @@ class Matcher:
         found = [positions(file.ids, file.named_after_file) for file in files]
         strays: dict[str, str] = {}
         for file, own in zip(files, found, strict=True):
-            pairs = list(zip(file.ids, own.tolist(), strict=True))
-            strays |= {word: file.origin for word, i in pairs if i < 0 and word not in strays}
+            strays |= {file.ids[i]: file.origin for i in np.flatnonzero(own < 0) if file.ids[i] not in strays}
+            pairs = zip(file.ids, own.tolist(), strict=True) if file.ids != self.ids else ()
             if loose := [f"{word} is {self.ids[i]}" for word, i in pairs if i >= 0 and word != self.ids[i]]:
                 report.note(f"matched to the list: {some(loose, 3)}", file=file.origin)
         origins = some(dict.fromkeys(strays.values()), 2)

@@ -52,8 +52,10 @@ def read_list(content: Content, source: Source) -> PlaceList:
 
 
 def _words(table: Table, name: str) -> list[str]:
-    words = table.words(name)
-    return [] if words is None else words.tolist()
+    if name not in table.roles:
+        return []
+    texts = table.cells.texts(table.roles[name][0])
+    return [texts.words[code] for code in texts.codes]
 
 
 def _ids(table: Table) -> list[str]:

@@ -78,6 +78,14 @@ def _keep_chosen_member(table: Table) -> None:
     table.cells = table.cells.take(texts.codes == position)
 
 
+def _members(table: Table) -> Array | None:
+    """Member 1.0 of one file is member 1 of another."""
+    if "member" not in table.roles:
+        return None
+    texts = table.cells.texts(table.roles["member"][0])
+    return np.array([word.removesuffix(".0") for word in texts.words])[texts.codes]
+
+
 def _lists_kinds_of_rain(table: Table, places: Places | None) -> bool:
     """Whether several rain columns are parts of a sum, such as rain and showers, and not one place each."""
     columns = table.roles.get("precipitation", [])
@@ -149,7 +157,7 @@ def _wide(table: Table, columns: list[int]) -> Readings:
         rain_kind="rate" if is_rate(units[0]) else "amount",
         unit_assumed=not any(written),
         lines=table.cells.lines,
-        members=table.words("member"),
+        members=_members(table),
     )
     row, station = np.indices(rain.shape).reshape(2, -1)
     return replace(readings.take(row), station=station, values={"precipitation": rain.ravel()})
@@ -174,7 +182,7 @@ def _long(table: Table, *, forecasts: bool) -> Readings:
         rain_kind="rate" if unit and is_rate(unit) else "amount",
         unit_assumed=unit is None,
         lines=table.cells.lines,
-        members=table.words("member"),
+        members=_members(table),
         named_after_file=not (table.source.station or table.roles.keys() & {"station", "name"}),
     )
 

@@ -126,11 +126,6 @@ class Table:
             else np.where(is_sentinel(values) & (name == "precipitation"), values, converted)
         )
 
-    def words(self, name: str) -> Array | None:
-        """(row,) the texts in the column that has this role, if any has."""
-        texts = self.cells.texts(self.roles[name][0]) if name in self.roles else None
-        return np.array(texts.words)[texts.codes] if texts else None
-
     def is_numeric(self, column: int) -> bool:
         """Whether a column's values include numbers or rain codes, or are all missing."""
         return read_numbers(self.cells, column, self._notation("precipitation", "mm"), strict=False) is not None

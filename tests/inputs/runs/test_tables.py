@@ -112,6 +112,12 @@ def test_members_may_be_missing(tmp_path):
     same(result.model.values["temperature"], [15, 30, 5])
 
 
+def test_a_member_may_be_written_with_a_decimal_point(tmp_path):
+    rows = [(0, 3, 0, 1), (0, 3, 1, 2), (0, 6, 0.0, 3), (0, 6, 1.0, 4)]
+    result = read(tmp_path, table(rows, "run,lead,member,precipitation"), station="A")
+    same(result.model.members.tolist(), [[1, 2], [3, 4]])
+
+
 def test_wind_is_the_mean_of_its_components_and_other_weather_the_newest(tmp_path):
     rows = [(0, 1, 2, 270, 5), (0, 2, 4, 180, 6), (0, 3, 0, None, -999)]
     result = read(tmp_path, table(rows, "run,lead,wind_speed,wind_direction,temperature"), station="A")
