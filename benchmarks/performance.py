@@ -9,11 +9,23 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from benchmarks import reading, samplers
 from benchmarks.processes import Cost, raincast, timed, write_config
 from raincast.runtime.threads import one_blas_thread
 
 SEASON = {"start": "2021-05-01", "end": "2021-07-30"}
+EVALUATED_TO = "2021-08-30"
+LAST_MONTH = b"2024-12-"
+LARGER = {
+    "Three years of 33 gauges": ("netherlands", "3h", {"end": "2024-01-01"}),
+    "Ten daily years of 47 gauges": ("trentino", "24h", {}),
+    "90 days of 1,286 gauges": ("japan", "3h", {"start": "2023-08-01", "end": "2023-10-30"}),
+}
+GAUGE_COUNTS = (500, 2000)
+TURNS = 3
 LIBRARIES = "import numpy, scipy.linalg, scipy.special, numba, pandas, netCDF4, shapely, pyproj, pydantic, yaml, typer"
 BRIEF = ("--jobs", "1", "--set", "sampler={chains: 1, warmup: 10, draws: 10}")
 
@@ -44,47 +56,66 @@ def cores(data: Path, work: Path) -> Iterator[str]:
     for name, config in (("Paper-sized fit", data / "simulated/config.yaml"), ("Default fit", _season(data, work)[0])):
         options = ("--output", str(work / "cores"), "--jobs")
         one, two = zip(
-            *([raincast("fit", config, *options, jobs).wall for jobs in "12"] for _ in range(3)), strict=True
+            *([raincast("fit", config, *options, jobs).wall for jobs in "12"] for _ in range(TURNS)), strict=True
         )
         turns = ", ".join(f"{alone:.1f} / {shared:.1f}" for alone, shared in zip(one, two, strict=True))
         yield f"{name} on two cores: {min(one) / min(two):.2f} times one (target 1.8; seconds in each turn: {turns})"
 
 
-def preset(data: Path, work: Path) -> Iterator[str]:
+def fits(data: Path, work: Path) -> Iterator[str]:
+    """Converged default fits, as multiples of that of 90 days."""
     unit = _season(data, work)[1]
-    cost = raincast(
-        "fit", write_config(work / "convar", data / "netherlands", train=SEASON, model={"preset": "convar"})
-    )
-    yield f"The default fit costs {unit.cpu / cost.cpu:.2f} times convar's (target 5), which takes {_describe(cost)}"
-
-
-def _scaling(data: Path, work: Path, name: str, network: str, train: dict[str, str]) -> str:
-    unit = _season(data, work)[1]
-    cost = raincast("fit", write_config(work / name, data / network, train=train))
-    return f"{cost.cpu / unit.cpu:.1f} times the cost (target 25); {_describe(cost)}"
-
-
-def steps(data: Path, work: Path) -> Iterator[str]:
-    yield "Ten times the steps: " + _scaling(data, work, "long", "netherlands", SEASON | {"end": "2023-10-18"})
+    for k, (name, (network, step, train)) in enumerate(LARGER.items()):
+        config = write_config(work / f"fit-{k}", data / network, train=train)
+        cost = raincast("fit", config, "--set", f"data.step={step}")
+        yield f"{name}: {cost.cpu / unit.cpu:.1f} times the cost; {_describe(cost)}"
 
 
 def gauges(data: Path, work: Path) -> Iterator[str]:
-    yield "160 gauges: " + _scaling(data, work, "wide", "new-south-wales", {"start": "2020-11-02", "end": "2021-01-31"})
+    """Simulated networks of the same density. Their chains have a fixed length, so this is the cost of all else."""
+    costs = []
+    for count in GAUGE_COUNTS:
+        config = write_config(work / f"wide-{count}", _simulated_network(count, work / f"network-{count}"))
+        fit, forecast = raincast("fit", config, *BRIEF), raincast("forecast", config)
+        costs.append([fit.cpu, forecast.cpu])
+        yield (
+            f"{count:,} simulated gauges: a brief fit {fit.cpu:.0f} CPU s and {fit.gib:.1f} GiB, "
+            f"a forecast {forecast.cpu:.1f} CPU s and {forecast.gib:.1f} GiB"
+        )
+    powers = np.log(np.divide(costs[-1], costs[0])) / np.log(GAUGE_COUNTS[-1] / GAUGE_COUNTS[0])
+    for name, cost, power in zip(("fit", "forecast"), costs[-1], powers, strict=True):
+        estimate = cost * (10_000 / GAUGE_COUNTS[-1]) ** max(power, 1)
+        yield f"The {name} grows as gauges to the power {power:.2f}: about {estimate:.0f} CPU s for 10,000"
+
+
+def _simulated_network(count: int, folder: Path, steps: int = 240) -> Path:
+    """Gauges about 20 km apart, under waves of rain that drift east."""
+    rng = np.random.default_rng(0)
+    xy = rng.uniform(0, 20 * count**0.5, (count, 2))
+    waves = rng.normal(0, 1 / 80, (2, 60))
+    phases = rng.uniform(0, 2 * np.pi, 60) + rng.normal(0, 0.5, (steps, 60)).cumsum(0)
+    field = [np.cos((xy - [60 * t, 0]) @ waves + phases[t]).sum(1) / 30**0.5 for t in range(steps)]
+    rain = np.maximum(field + rng.normal(-0.8, 0.3, (steps, count)), 0) ** 2
+    times = pd.date_range("2020-01-01", periods=steps, freq="3h").repeat(count)
+    folder.mkdir()
+    pd.DataFrame({"station": range(count), "x": xy[:, 0], "y": xy[:, 1]}).to_csv(folder / "stations.csv", index=False)
+    rows = pd.DataFrame(
+        {"time": times, "station": np.tile(range(count), steps), "precipitation": rain.ravel().round(1)}
+    )
+    rows.to_csv(folder / "observations.csv.gz", index=False)
+    return folder
 
 
 def daily(data: Path, work: Path) -> Iterator[str]:
     config, fit = _season(data, work)
     header, *rows = gzip.decompress((data / "netherlands/observations.csv.gz").read_bytes()).splitlines(keepends=True)
-    (work / "recent.csv").write_bytes(b"".join([header, *(row for row in rows if b"2024-12-" in row)]))
-    imports = min(timed(["-c", LIBRARIES]).cpu for _ in range(3))
-    for name, options in (("a month", ("--set", f"data.observations={work / 'recent.csv'}")), ("four years", ())):
-        cost = min(raincast("forecast", config, "--no-report", *options).cpu for _ in range(3))
-        yield f"Forecast, {name} on file: {cost / imports:.2f} times the imports (target 3; {cost:.2f} CPU s)"
-    (config.parent / "fits").mkdir(exist_ok=True)
-    (config.parent / "fits/auto-20210730T0000Z.nc").write_bytes((config.parent / "posterior.nc").read_bytes())
-    month, year = (raincast("evaluate", config, "--set", f"evaluate.end={end}") for end in ("2021-08-30", "2022-07-30"))
-    yield f"Evaluating a month, fit aside: {month.cpu / fit.cpu:.2f} times the fit (target 1; {month.cpu:.0f} CPU s)"
-    yield f"Evaluating a year: {year.gib / month.gib:.2f} times a month's memory ({year.gib:.2f} GiB)"
+    (work / "recent.csv").write_bytes(b"".join([header, *(row for row in rows if LAST_MONTH in row)]))
+    imports = min(timed(["-c", LIBRARIES]).cpu for _ in range(TURNS))
+    for name, options in (("a month", ("--set", f"data.observations={work / 'recent.csv'}")), ("all years", ())):
+        cost = min(raincast("forecast", config, "--no-report", *options).cpu for _ in range(TURNS))
+        yield f"Forecast, {name} on file: {cost / imports:.2f} times the imports ({cost:.2f} CPU s)"
+    month = raincast("evaluate", config, "--set", f"evaluate.end={EVALUATED_TO}")
+    yield f"Evaluating a month, fit aside: {month.cpu / fit.cpu:.2f} times the fit ({month.cpu:.0f} CPU s)"
 
 
 def loading(data: Path, work: Path) -> Iterator[str]:
@@ -93,7 +124,7 @@ def loading(data: Path, work: Path) -> Iterator[str]:
 
 
 PARTS = {"compiling": compiling, "samplers": samplers.compare, "cores": cores, "loading": loading}
-PARTS |= {"daily": daily, "preset": preset, "steps": steps, "gauges": gauges}
+PARTS |= {"daily": daily, "fits": fits, "gauges": gauges}
 
 
 def main() -> None:

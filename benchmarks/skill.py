@@ -93,10 +93,11 @@ def left_out(cases: Sequence[Case]) -> None:
     models([replace(case, hidden=4) for case in cases], AUTO)
 
 
-def record_length(case: Case) -> None:
-    """The same year, forecast from all that came before it and from the last 90 days of that."""
-    late = replace(case, start=str(case.gauges.times[case.trained - 721]), trained=720)
-    skill_table([case], [{"All of it": case.hindcasts(AUTO)["`auto`"], "90 days": late.hindcasts(AUTO)["`auto`"]}])
+def record_length(case: Case, shorter: int = 720) -> None:
+    """The same period, forecast from all that came before it and from the last steps of that."""
+    late = replace(case, start=str(case.gauges.times[case.trained - shorter - 1]), trained=shorter)
+    found = {"All of it": case.hindcasts(AUTO), f"The last {shorter} steps": late.hindcasts(AUTO)}
+    skill_table([case], [{name: members["`auto`"] for name, members in found.items()}])
 
 
 def subsampling(case: Case) -> None:

@@ -1,8 +1,16 @@
-"""The meter behind the published figures."""
+"""The meter behind the published figures, and the benchmarks at a size at which their figures mean nothing."""
 
+import json
+import re
+from dataclasses import replace
+
+import pandas as pd
 import pytest
 
-from benchmarks.processes import timed
+from benchmarks import performance, skill, skill_cases
+from benchmarks.processes import Cost, timed
+from raincast.cli import run
+from tests.moving_rain import moving_rain
 
 QUARTER_GIB = 2**28
 
@@ -17,3 +25,53 @@ def test_peak_memory_is_that_of_the_command_and_not_of_the_benchmark():
 def test_a_failed_command_stops_the_benchmark_with_its_message():
     with pytest.raises(SystemExit, match="ZeroDivisionError"):
         timed(["-c", "1 / 0"])
+
+
+@pytest.fixture(scope="module")
+def networks(tmp_path_factory):
+    """Small stand-ins, under the names of the real networks."""
+    folder = tmp_path_factory.mktemp("networks")
+    for name, hours in (("netherlands", 3), ("norway", 6)):
+        moving_rain(140, 5, hours=hours).write(folder / name)
+        for table in ("observations", "nwp"):
+            rows = pd.read_csv(folder / name / f"{table}.csv", dtype=str)
+            rows.iloc[:, : 3 if table == "observations" else 4].to_csv(folder / name / f"{table}.csv.gz", index=False)
+            (folder / name / f"{table}.csv").unlink()
+    return folder
+
+
+@pytest.fixture
+def no_pages(monkeypatch):
+    monkeypatch.setattr("raincast.workflows.fit.start_drawing", lambda *arguments: {})
+    monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments, **settings: ())
+    monkeypatch.setattr("raincast.reports.evaluation_page.write_evaluation_page", lambda *arguments, **settings: ())
+    monkeypatch.setattr("raincast.forecasting.field_forecast.MOST_DRAWS", 4)
+
+
+def test_each_table_of_skill_is_made_through_evaluate(networks, tmp_path, monkeypatch, capsys, no_pages):
+    monkeypatch.setenv("RAINCAST_REAL_DATA", str(networks))
+    monkeypatch.setattr(skill_cases, "SHORT_FIT", {"chains": 1, "warmup": 4, "draws": 4})
+    case = skill_cases.Case("netherlands", "2020-01-01", trained=100, tested=30, every=8, work=tmp_path)
+    skill.parts([case], rivals=lambda case: {})
+    skill.left_out([case])
+    skill.record_length(case, shorter=60)
+    skill.subsampling(case)
+    skill.versus_nwp(replace(case, network="norway", steps=2))
+    rows = dict(re.findall(r"^\| ([^|]+) \| (-?\d\.\d+)", capsys.readouterr().out, re.MULTILINE))
+    assert {"Margins alone", "Field alone", "The last 60 steps", "Weather model"} < set(rows)
+    assert rows["Subsampled"] == rows["Exact"]  # So small a record is sampled whole.
+
+
+def test_the_costs_are_measured(networks, tmp_path, monkeypatch, capsys, no_pages):
+    def in_this_process(command, config, *options):
+        brief = performance.BRIEF if command in ("fit", "evaluate") else ("--no-report",)
+        assert run([command, str(config), "--json", *options, *brief]) in (0, 3)
+        return Cost(2.0, 1.0, 1.0, json.loads(capsys.readouterr().out))
+
+    tiny = {"SEASON": {"end": "2020-01-14"}, "EVALUATED_TO": "2020-01-16", "LAST_MONTH": b"2020-01-1", "TURNS": 1}
+    tiny |= {"LARGER": {"All": ("netherlands", "3h", {})}, "GAUGE_COUNTS": (4, 8), "LIBRARIES": "import json"}
+    for name, value in (tiny | {"raincast": in_this_process, "print": lambda *words, **options: None}).items():
+        monkeypatch.setattr(performance, name, value, raising=False)
+    lines = [line for part in ("daily", "fits", "gauges") for line in performance.PARTS[part](networks, tmp_path)]
+    assert len(lines) == 8
+    assert lines[-1] == "The forecast grows as gauges to the power 0.00: about 2500 CPU s for 10,000"
