@@ -93,9 +93,8 @@ def _invented(config: Config, times: Array, rng: np.random.Generator) -> _World:
     columns = [*varying_columns(expand(model.covariates or []), nodes), *_wind_columns(model.wind or "none")]
     _require_memory(len(times), len(nodes), len(columns))
     layout = Nodes(nodes.xy, network.cells.areas)
-    known = _knowledge(
-        weather.invent(columns, layout, len(times), step, rng), nodes, len(network.stations), times, step
-    )
+    invented = weather.invent(columns, layout, len(times), step, rng)
+    known = _knowledge(invented, nodes, len(network.stations), times, step)
     regressors = regressors_of(model, known)
     priors = priors_of(model, layout, regressors.terms, None if regressors.wind == "none" else regressors.winds(known))
     values, vector = dict(config.simulate.parameters), priors.resting.copy()
@@ -123,9 +122,8 @@ def _fitted(config: Config, posterior: Posterior, times: Array) -> _World:
     if varying or winds:
         inputs = load_inputs(config, posterior.projection, until=posterior.end)
         gauges = inputs.observations.between(posterior.start, posterior.end).at(fitted.gauge_ids)
-        real = InputsAsOf.at_issue(gauges, inputs.nwp, fitted.nodes, gauges.times).series(
-            posterior.start, posterior.end
-        )
+        real = InputsAsOf.at_issue(gauges, inputs.nwp, fitted.nodes, gauges.times)
+        real = real.series(posterior.start, posterior.end)
         columns = {name: covariate(real, name) for name in dict.fromkeys([*varying, *winds])}
         if absent := [name for name, values in columns.items() if np.isnan(values).all()]:
             raise InputError(

@@ -24,6 +24,7 @@ from scipy.optimize import approx_fprime, least_squares
 from scipy.signal import oaconvolve
 from scipy.special import expit, logit, ndtr, ndtri
 
+from raincast.errors import InputError
 from raincast.field.dynamics import Dynamics, symmetric_root
 from raincast.field.filtering import Moments
 from raincast.field.members import State, WhiteNoise, predictive_moments, scenarios
@@ -90,6 +91,8 @@ def standard_field(field: FieldPosterior, p: Parameters, sites: Array, white: Ar
     """F (time, place): the anomaly under the usual wind, in units of its sd. `white` is (2, 1 + time, node + site)."""
     dynamics = Dynamics(replace(field.structure, student=False), field.nodes, p, sites)
     move = dynamics.move(field.regressors.usual_wind)
+    if np.abs(np.linalg.eigvals(move.nodes)).max() >= 1:
+        raise InputError("The fitted field grows without bound when it runs freely. Fit with model.scale_rows: true.")
     stationary = Moments(np.zeros(len(field.nodes)), solve_discrete_lyapunov(move.nodes, dynamics.noise))
     state = State(stationary, np.zeros(len(sites)))
     variance = predictive_moments(dynamics, state, [move] * field.spin_up)[1][-1]

@@ -23,9 +23,10 @@ CHUNK_VALUES = 500_000  # steps times places
 class RegionalGenerator:
     """One region's part of a run, with the dependence of each of its seasons."""
 
-    def __init__(self, part: Part, record: Observations | None, rng: np.random.Generator) -> None:
+    def __init__(self, part: Part, mixing: Array | None, record: Observations | None, rng: np.random.Generator) -> None:
         assert part.region.climate is not None
         self.part = part
+        self.mixing = mixing  # its one of `Fitted.noise_maps`
         self.climate = part.region.climate.at(part.places)
         self.dependence = {field.months: estimate(part.region, field, record, rng) for field in part.region.fields}
         apart = distances(part.places.xy, part.places.xy)
@@ -37,8 +38,11 @@ class RegionalGenerator:
         field = self.part.region.field_at(times[0])
         margin = (white.shape[1] - len(times)) // 2
         draw = Parameters.from_vector(rng.choice(rng.choice(field.draws)))
-        fitted = standard_field(field, draw, self.part.passive, white[:2, margin - field.spin_up : -margin])
-        components = zip(self.dependence[field.months], white[2:], self.roots[field.months], strict=True)
+        own = white[..., self.part.positions]
+        if self.mixing is not None:
+            own[..., : len(field.nodes)] = np.tensordot(white[..., : len(self.mixing)], self.mixing, 1)
+        fitted = standard_field(field, draw, self.part.passive, own[:2, margin - field.spin_up : -margin])
+        components = zip(self.dependence[field.months], own[2:], self.roots[field.months], strict=True)
         added = [one.in_time(noise)[margin:-margin] @ root for one, noise, root in components]
         return np.array([fitted[-len(times) :], *added])
 
@@ -51,7 +55,7 @@ def generate(
 ) -> Iterator[Ensemble]:
     """The rain at these consecutive `times`, as one member for each chunk. The dependence is matched to `record`."""
     places = len(coverage.places)
-    regions = [RegionalGenerator(part, record, rng) for part in coverage.parts]
+    regions = [RegionalGenerator(*one, record, rng) for one in zip(coverage.parts, fitted.noise_maps, strict=True)]
     margin = max(*(region.margin for region in regions), *(field.spin_up for field in fitted.fields))
     white = rng.standard_normal((5, 2 * margin, places))
     most = world_record(fitted.step / np.timedelta64(1, "h"))
@@ -70,7 +74,7 @@ def _blended(regions: list[RegionalGenerator], times: Array, white: Array, rng: 
     fields = np.zeros((4, len(times), white.shape[2]))
     size = np.zeros_like(fields[:, :1])
     for region in regions:
-        own = region.part.share * region.fields(times, white[..., region.part.positions], rng)
+        own = region.part.share * region.fields(times, white, rng)
         fields[..., region.part.positions] += own
         size[..., region.part.positions] += np.linalg.norm(own, axis=1, keepdims=True)
     fields *= size / np.linalg.norm(fields, axis=1, keepdims=True)  # An average of fields that differ is too small.

@@ -28,9 +28,8 @@ def write_simulation(
     config: Config, stations: Places, areas: Array | None, gauges: Observations, nwp: WeatherModel | None, folder: Path
 ) -> tuple[Path, ...]:
     """`areas` (station,) are those of the cells, in km2, so that a fit uses the same ones."""
-    tables = {
-        "observations.csv": _long(gauges.ids, {"time": gauges.times}, {"precipitation": gauges.rain, **gauges.weather})
-    }
+    observed = {"precipitation": gauges.rain, **gauges.weather}
+    tables = {"observations.csv": _long(gauges.ids, {"time": gauges.times}, observed)}
     if nwp is not None:
         times = {"run": nwp.usable, "time": nwp.times} if nwp.has_runs else {"time": nwp.times}
         tables["nwp.csv.gz"] = _long(nwp.ids, times, nwp.values)

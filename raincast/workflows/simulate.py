@@ -39,61 +39,54 @@ def simulate(config: Config, *, posterior: Path | None = None, steps: int | None
     _protect_inputs(config, folder)
     rng = np.random.default_rng(config.sampler.seed)
     step = np.timedelta64(config.data.step, "s")
+    start = on_step(config.simulate.start, step, config.data.offset)
     # A weather model goes on for one horizon more than the gauges, so that the result can be forecast from.
-    times = on_step(config.simulate.start, step, config.data.offset) + step * np.arange(
-        1, steps + config.forecast.steps + 1
-    )
+    times = start + step * np.arange(1, steps + config.forecast.steps + 1)
     with exclusive(config.output, "simulate"), one_blas_thread():
         stored = None if config.simulate.parameters and posterior is None else open_posterior(config, posterior)
         if stored is None or stored.fitted.regions[0].climate is None:
             return write_simulation(config, *run_freely(config, stored, times, steps, rng), folder)
-        return _generate(config, stored, times[:steps], rng, folder)
+        return _generate(config, stored, times[:steps], rng)
 
 
-def _generate(
-    config: Config, posterior: Posterior, times: Array, rng: np.random.Generator, folder: Path
-) -> tuple[Path, ...]:
-    if posterior.fitted.spectral_radius >= 1:
-        raise InputError("The fitted field grows without bound. Fit a model with scale_rows: true.")
-    network = load_network(config, posterior.projection)
-    coverage = coverage_of(config, posterior, network, 1)
-    record = _record(config, posterior, network)
+def _generate(config: Config, stored: Posterior, times: Array, rng: np.random.Generator) -> tuple[Path, ...]:
+    folder = config.output / "simulated"
+    network = load_network(config, stored.projection)
+    coverage = coverage_of(config, stored, network, 1)
+    record = _record(config, stored, network)
     compared = [] if record is None else well_observed(record.rain, PAGE_GAUGES)
-    kept = np.empty((min(len(times), PAGE_STEPS), len(compared)), np.float32)
+    kept: list[pd.DataFrame] = []
 
     def chunks() -> Iterator[Ensemble]:
-        done = 0
         with progress("Simulating", len(times)) as update:
-            for chunk in generate(posterior.fitted, coverage, record, times, rng):
+            for chunk in generate(stored.fitted, coverage, record, times, rng):
                 gauges = chunk.rain[0, :, : len(network.stations)]
-                kept[done : done + len(gauges)] = gauges[: len(kept[done:]), compared]
+                if (done := np.searchsorted(times, chunk.times[0])) < PAGE_STEPS:
+                    kept.append(pd.DataFrame(gauges[:, compared], chunk.times))
                 gauges[outages(gauges.shape, config.simulate.gaps, rng)] = np.nan
+                update(float(done))
                 yield chunk
-                update(done := done + len(gauges))
 
     files = write_chunks(chunks(), folder)
     if record is not None:
         real = pd.DataFrame(record.rain[:, compared], record.times)
-        files += write_simulation_page(config, real, pd.DataFrame(kept, times[: len(kept)]), folder / "simulation.html")
+        files += write_simulation_page(config, real, pd.concat(kept), folder / "simulation.html")
     # No weather goes with this rain, so a fit to it must not ask for any.
     config = config.model_copy(update={"model": config.model.model_copy(update={"covariates": None, "wind": None})})
     return complete(config, network.stations, None if len(network.extra) else network.cells.areas, files, folder)
 
 
-def _record(config: Config, posterior: Posterior, network: Network) -> Observations | None:
+def _record(config: Config, stored: Posterior, network: Network) -> Observations | None:
     """The training period's rain, or None with a warning if it is gone."""
     try:
-        record = read_gauges(config.data, network.stations, posterior.end).screened.between(
-            posterior.start, posterior.end
-        )
-        if not record.reported.any():
-            raise InputError("data.observations no longer holds the training period.")
+        record = read_gauges(config.data, network.stations, stored.end).screened.between(stored.start, stored.end)
+        if record.reported.any():
+            return record
+        reason = "data.observations no longer holds the training period."
     except InputError as error:
-        log.warning(
-            "%s Without the record, persistence and areal extremes may be far off, and there is no page.", error
-        )
-        return None
-    return record
+        reason = str(error)
+    log.warning("%s Without the record, persistence and areal extremes may be far off, and there is no page.", reason)
+    return None
 
 
 def _protect_inputs(config: Config, folder: Path) -> None:

@@ -1,12 +1,11 @@
 """The generator on a made-up fit: nine gauges in a row, daily steps, and a field that is AR(1) at each place."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
+from raincast.errors import InputError
 from raincast.field.parameters import Parameters
 from raincast.field.posterior import FieldPosterior
 from raincast.field.regressors import Regressors
@@ -78,6 +77,11 @@ def test_years_differ_as_the_posteriors_draws_do():
     persistent = unchanged > 0.68
     assert unchanged[persistent].mean() == pytest.approx(2 * both_wet(0.9), abs=0.02)
     assert unchanged[~persistent].mean() == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_draw_that_would_explode_is_refused():
+    with pytest.raises(InputError, match="grows without bound"):
+        run(region(range(9), range(9), phis=(0.5, 0.6, 1.01)))
 
 
 def test_regions_that_differ_meet_without_a_seam():
