@@ -45,7 +45,6 @@ def no_pages(monkeypatch):
     monkeypatch.setattr("raincast.workflows.fit.start_drawing", lambda *arguments: {})
     monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments, **settings: ())
     monkeypatch.setattr("raincast.reports.evaluation_page.write_evaluation_page", lambda *arguments, **settings: ())
-    monkeypatch.setattr("raincast.forecasting.field_forecast.MOST_DRAWS", 4)
 
 
 def test_each_table_of_skill_is_made_through_evaluate(networks, tmp_path, monkeypatch, capsys, no_pages):

@@ -24,7 +24,6 @@ def config_for(world, folder, **more):
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    monkeypatch.setattr("raincast.forecasting.field_forecast.MOST_DRAWS", 4)
     monkeypatch.setattr("raincast.workflows.fit.start_drawing", lambda *arguments: {})
     monkeypatch.setattr("raincast.workflows.fit.write_fit_page", lambda *arguments, **settings: ())
 

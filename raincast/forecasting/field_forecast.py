@@ -15,13 +15,15 @@ from raincast.known import InputsAsOf
 from raincast.margins.climate import month
 from raincast.records import Array
 
-MOST_DRAWS, FEWEST_DRAWS = 20, 4
+MOST_DRAWS = 20
+DRAWS_FOR_RANKS = 6  # where the margins give the amounts, the parameters' uncertainty hardly shows
+FEWEST_DRAWS = 4
 RECENT_STEPS = 2  # whose covariates shape the field's state at the issue time
 
 
-def members_per_draw(members: int, nodes: int) -> list[int]:
+def members_per_draw(members: int, nodes: int, ranks_only: bool = False) -> list[int]:
     """How many members each posterior draw supplies. A large network knows its parameters well, and needs few."""
-    draws = min(members, int(np.clip(800 // nodes, FEWEST_DRAWS, MOST_DRAWS)))
+    draws = min(members, int(np.clip(800 // nodes, FEWEST_DRAWS, DRAWS_FOR_RANKS if ranks_only else MOST_DRAWS)))
     return [len(range(k, members, draws)) for k in range(draws)]
 
 

@@ -112,7 +112,8 @@ class Forecaster:
         posterior = part.region.field_at(issue_time)
         key = [other is part for other in self.coverage.parts].index(True), posterior.months
         if key not in self._draws:
-            counts = members_per_draw(self.members, len(posterior.nodes))
+            ranks_only = part.region.climate is not None and part.region.margins is not None
+            counts = members_per_draw(self.members, len(posterior.nodes), ranks_only)
             self._draws[key] = [
                 (Dynamics(posterior.structure, posterior.nodes, p, part.passive), count)
                 for p, count in zip(posterior.thinned(len(counts)), counts, strict=True)

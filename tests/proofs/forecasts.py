@@ -101,7 +101,7 @@ def ranks(model: str, gauges: int, issues: int, seed: int = 0, **errors: float) 
     observations, nwp = _records(stations.ids, rain[:, :gauges], design, wind, rng)
     outcomes, found = np.hstack([rain[:, coverage.shown], rain @ coverage.weights.T]), []
     issuer = forecaster.Forecaster(fitted, coverage, HORIZON, 99, seed)
-    with patch.object(forecaster, "members_per_draw", lambda members, nodes: [members]):  # the draws are identical
+    with patch.object(forecaster, "members_per_draw", lambda members, *size: [members]):  # the draws are identical
         for t in range(WEEK, steps, 2 * HORIZON):
             ensemble = issuer.issue(observations, nwp, observations.times[t - 1])
             members = np.moveaxis(np.concatenate([ensemble.rain, ensemble.areal], axis=2), 0, -1)
