@@ -2,8 +2,8 @@
 
     python -m benchmarks.replay [--days 365]
 
-Each command runs in a process of its own, forked from this one to spare the imports. After a kill, a full disk or
-a stalled feed the job runs once more, as the next hour's would. Any other day has one attempt.
+Each command runs in a process of its own, forked from this one to spare the imports. After a killed forecast, a full
+disk or a stalled feed the job runs once more, as the next hour's would. Any other day has one attempt.
 """
 
 import argparse

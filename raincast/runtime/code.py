@@ -12,7 +12,7 @@ from typing import Any
 PACKAGE = Path(__file__).parents[1]
 
 
-def digest(texts: Iterable[str]) -> str:
+def text_digest(texts: Iterable[str]) -> str:
     return hashlib.sha256(ascii(list(texts)).encode()).hexdigest()[:16]
 
 
@@ -20,7 +20,7 @@ def digest(texts: Iterable[str]) -> str:
 def code_digest() -> str:
     """A digest of the whole package: the same wherever it is installed, and whichever line ends it has."""
     names = sorted(source.relative_to(PACKAGE).as_posix() for source in PACKAGE.rglob("*.py"))
-    return digest(f"{name} {_text(PACKAGE / name)}" for name in names)
+    return text_digest(f"{name} {_text(PACKAGE / name)}" for name in names)
 
 
 @cache
@@ -30,7 +30,7 @@ def module_digest(name: str) -> str:
     That is the module's source, the constants that it imports, and the same for each module that lends it a function.
     """
     never_compiled = {"raincast.runtime.compiling"}
-    return digest(_ingredients(sys.modules[name], name.partition(".")[0], seen=never_compiled))
+    return text_digest(_ingredients(sys.modules[name], name.partition(".")[0], seen=never_compiled))
 
 
 def _ingredients(value: Any, package: str, seen: set[str]) -> Iterator[str]:

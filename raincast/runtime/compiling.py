@@ -23,7 +23,7 @@ import numpy as np
 from numba.core import event
 
 from raincast.runtime import cache_folders
-from raincast.runtime.code import digest, module_digest
+from raincast.runtime.code import module_digest, text_digest
 from raincast.runtime.locks import file_lock
 
 logger = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ def jit(function: Any = None, /, **options: Any) -> Any:
         return numba.njit(**options)(function)
     switches: Any = numba.config
     settings = [numba.__version__, np.__version__, switches.BOUNDSCHECK, repr(switches.OPT), options]
-    folder = root / digest([module_digest(function.__module__), json.dumps(settings, default=_spelled)])
+    folder = root / text_digest([module_digest(function.__module__), json.dumps(settings, default=_spelled)])
     _folders.add(folder)
     with ExitStack() as stack:  # The caller's own Numba code keeps its own cache.
         stack.callback(setattr, switches, "CACHE_DIR", switches.CACHE_DIR)

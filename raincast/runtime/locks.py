@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from raincast.errors import BusyError
 from raincast.runtime.cache_folders import private_temporary
-from raincast.runtime.code import digest
+from raincast.runtime.code import text_digest
 from raincast.runtime.files import remove_abandoned, write_error
 
 
@@ -24,7 +24,7 @@ def file_lock(path: Path, timeout: float) -> AbstractContextManager[Any]:
         return FileLock(path, timeout=timeout)
     local = private_temporary()
     if local and _has_locks(local):
-        return FileLock(local / f"{digest([str(path.resolve())])}.lock", timeout=timeout)
+        return FileLock(local / f"{text_digest([str(path.resolve())])}.lock", timeout=timeout)
     return nullcontext()
 
 
