@@ -18,6 +18,7 @@ MOVED = 1.0  # km: further than this from where it was fitted, a gauge counts as
 class Part(NamedTuple):
     """The places at which one region has a say."""
 
+    number: int  # of the region
     region: Region
     places: Places  # its nodes, then the others
     positions: Array  # (place,) where they stand among all places
@@ -33,10 +34,10 @@ def divide(fitted: Fitted, places: Places) -> list[Part]:
     """Share out `places`, which starts with the fitted nodes, among the regions."""
     weights = shares([region.nodes.xy[region.core] for region in fitted.regions], places.xy)
     parts = []
-    for region, share in zip(fitted.regions, weights, strict=True):
+    for number, (region, share) in enumerate(zip(fitted.regions, weights, strict=True)):
         nodes = positions(region.nodes.ids, fitted.nodes.ids)
         index = np.r_[nodes, np.setdiff1d(np.flatnonzero(share), nodes)]
-        parts.append(Part(region, places.take(index), index, share[index]))
+        parts.append(Part(number, region, places.take(index), index, share[index]))
     return parts
 
 

@@ -71,7 +71,8 @@ class Forecaster:
         quantiles, template = np.zeros((2, self.members, self.steps, len(coverage.places)))
         sentences = [*lacking.changed_gauges(self.fitted, coverage), *lacking.silent_gauges(recent)]
         with one_blas_thread():
-            for part, noise_map in zip(coverage.parts, self.fitted.noise_maps, strict=True):
+            for part in coverage.parts:
+                noise_map = self.fitted.noise_maps[part.number]
                 regional = self._regional(part, recent, nwp, levels, noise.at(part.positions, noise_map), local)
                 quantiles[..., part.positions] += part.share * regional.quantiles
                 template[..., part.positions] += part.share * regional.template
@@ -110,7 +111,7 @@ class Forecaster:
     def _dynamics(self, part: Part, issue_time: np.datetime64) -> list[tuple[Dynamics, int]]:
         """Each posterior draw's matrices, which a hindcast uses again and again, and its number of members."""
         posterior = part.region.field_at(issue_time)
-        key = [other is part for other in self.coverage.parts].index(True), posterior.months
+        key = part.number, posterior.months
         if key not in self._draws:
             ranks_only = part.region.climate is not None and part.region.margins is not None
             counts = members_per_draw(self.members, len(posterior.nodes), ranks_only)

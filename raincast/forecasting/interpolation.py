@@ -1,55 +1,105 @@
-"""Past rain in gaps and at places without a gauge, given the observations before and after it."""
+"""Past rain in gaps and at places without a gauge, given the observations before and after it.
 
-from collections.abc import Callable
+As in a forecast, a regression gives the quantiles and the field the ranks. Without one, the field's own amounts stand.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from raincast.field.conditional import sample_fields
+from raincast.field.conditional import Fields, sample_fields
 from raincast.field.dynamics import Dynamics
-from raincast.field.structure import Panel
-from raincast.forecasting.coverage import Coverage
+from raincast.forecasting.coverage import Coverage, Part
 from raincast.forecasting.field_forecast import members_per_draw
-from raincast.forecasting.fitted import Fitted
+from raincast.forecasting.fitted import Fitted, Region
+from raincast.forecasting.forecaster import couple, stratified_levels
 from raincast.forecasting.lacking import changed_gauges
-from raincast.records import Ensemble, Observations, WeatherModel, in_tips, pick, positions
+from raincast.known import InputsAsOf
+from raincast.margins.between_gauges import BetweenGauges
+from raincast.margins.climate import Climate
+from raincast.records import Array, Ensemble, Observations, Places, WeatherModel, in_tips
 
-MARGIN = 16  # steps on either side of the period that inform it
+MARGIN = 16  # steps on either side of a window that inform it
+WINDOW_STEPS = (16, 512)  # the fewest and the most
+WINDOW_VALUES = 3_000_000  # members times steps times places
 
 
-def interpolate(
-    fitted: Fitted,
-    coverage: Coverage,
-    observations: Observations,
-    nwp: WeatherModel | None,
-    period: tuple[np.datetime64, np.datetime64],
-    members: int,
-    seed: int,
-    report: Callable[[int], None] = lambda done: None,
-) -> Ensemble:
-    """Members for the steps in `period`, (start, end]. Where a gauge has a reading, every member holds it."""
-    start, end = period
-    step = fitted.step
-    window = observations.between(start - MARGIN * step, end + MARGIN * step)
-    rain = np.zeros((members, len(window.times), len(coverage.places)), np.float32)
-    rng = np.random.default_rng(seed)
-    for part in coverage.parts:
+def windows(times: Array, values_per_step: int) -> list[Array]:
+    """Consecutive parts of `times` that fit in memory."""
+    return np.split(times, range(0, len(times), np.clip(WINDOW_VALUES // values_per_step, *WINDOW_STEPS))[1:])
+
+
+@dataclass(frozen=True)
+class Interpolator:
+    fitted: Fitted
+    observations: Observations
+    nwp: WeatherModel | None
+    members: int
+    seed: int
+    own_climate: bool = False  # whether to learn the climate from `observations`, in place of the fit's
+    rhats: list[float] = field(default_factory=list, init=False)  # of each chain so far
+    _regressions: dict[int, BetweenGauges | None] = field(default_factory=dict, init=False)  # by region
+    _fields: dict[tuple[int, int], tuple[bytes, Fields]] = field(default_factory=dict, init=False)  # the latest
+
+    def estimate(self, coverage: Coverage, nwp: WeatherModel | None, times: Array, ranks: bool = True) -> Ensemble:
+        """Where a gauge has a reading, every member holds it. Without `ranks`, the members only ascend."""
+        step = self.fitted.step
+        start = times[0] - step
+        window = self.observations.between(start - MARGIN * step, times[-1] + MARGIN * step)
+        rng = np.random.default_rng([self.seed, int(start.astype(np.int64)) % 2**63])
+        levels = stratified_levels(self.members, len(times), rng)
+        seed = int(rng.integers(2**62))
+        quantiles, template = np.zeros((2, self.members, len(times), len(coverage.places)))
+        for part in coverage.parts:
+            known = _in_retrospect(part.region, window.at(coverage.known), nwp, part.places)
+            regression = self._regression(part, coverage)
+            if ranks or not regression:
+                drawn = np.concatenate(list(self._field_rain(part, known, seed, rng)))[:, MARGIN:-MARGIN]
+                template[..., part.positions] += part.share * drawn
+            if regression:
+                regional = regression.distributions(known.series(start, times[-1])).quantiles(levels)
+            else:
+                regional = np.sort(drawn, axis=0)
+            quantiles[..., part.positions] += part.share * regional
+        rain = in_tips(couple(quantiles, template), self.fitted.fields[0].structure.threshold)
+        listed = coverage.shown[: len(coverage.stations)]
+        measured = window.at(coverage.stations.ids).rain[MARGIN:-MARGIN]
+        rain[..., listed] = np.where(np.isnan(measured), rain[..., listed], measured)
+        return coverage.ensemble(rain, start, step, tuple(changed_gauges(self.fitted, coverage)))
+
+    def _regression(self, part: Part, coverage: Coverage) -> BetweenGauges | None:
         region = part.region
-        posterior = region.field_at(start)
-        known = region.known_at(window.times[-1:], window.at(coverage.known), nwp, part.places)
-        known = known.series(window.times[0] - step, window.times[-1])
+        if part.number not in self._regressions and region.margins and (climate := region.margins.statistics.climate):
+            gauges = region.nodes.take(np.arange(region.gauges))
+            known = _in_retrospect(region, self.observations.at(coverage.known), self.nwp, gauges)
+            if self.own_climate:
+                climate = Climate.learn(known.observations, gauges, climate.threshold)
+            self._regressions[part.number] = BetweenGauges.learn(climate, known)
+        return self._regressions.get(part.number)
+
+    def _field_rain(self, part: Part, known: InputsAsOf, seed: int, rng: np.random.Generator) -> Iterator[Array]:
+        """(member, time, place) mm for each posterior draw. Dry members keep the order of W."""
+        region = part.region
+        posterior = region.field_at(known.times[len(known.times) // 2])
         panel = region.panel(posterior, known)
-        at_nodes = Panel(panel.rain, panel.design[:, : len(region.nodes)], panel.wind)
-        counts = members_per_draw(members, len(region.nodes))
+        at_nodes = replace(panel, design=panel.design[:, : len(region.nodes)])
+        counts = members_per_draw(self.members, len(region.nodes))
         for stream, (p, count) in enumerate(zip(posterior.thinned(len(counts)), counts, strict=True)):
-            xi, scales = sample_fields(posterior.structure, posterior.nodes, at_nodes, p, count, seed, stream)
-            field = Dynamics(posterior.structure, posterior.nodes, p, part.passive).along(xi, panel.wind, rng)
-            nugget = np.sqrt(p.tau2) * rng.standard_normal(field.shape)
-            latent = panel.design @ p.beta + scales[..., None] * (field + nugget)
-            done = sum(counts[: stream + 1])
-            rain[done - count : done, :, part.positions] += part.share * region.field_rain(latent, p.lam, known)
-            report(done)
-    rain = in_tips(rain[:, MARGIN:-MARGIN], fitted.fields[0].structure.threshold)
-    listed = coverage.shown[: len(coverage.stations)]
-    measured = pick(window.rain[MARGIN:-MARGIN], positions(coverage.stations.ids, window.ids), 1)
-    rain[..., listed] = np.where(np.isnan(measured), rain[..., listed], measured)
-    return coverage.ensemble(rain, start, step, tuple(changed_gauges(fitted, coverage)))
+            key = part.number, stream
+            if key not in self._fields or self._fields[key][0] != known.times.tobytes():  # A grid's blocks share them.
+                fields = sample_fields(posterior.structure, posterior.nodes, at_nodes, p, count, seed, stream)
+                self._fields[key] = known.times.tobytes(), fields
+                self.rhats.append(fields.rhat)
+            xi, scales, _ = self._fields[key][1]
+            latent = Dynamics(posterior.structure, posterior.nodes, p, part.passive).along(xi, panel.wind, rng)
+            latent += np.sqrt(p.tau2) * rng.standard_normal(latent.shape)
+            latent = panel.design @ p.beta + scales[..., None] * latent
+            yield region.field_rain(latent, p.lam, known) + 1e-9 * np.minimum(latent, 1)
+
+
+def _in_retrospect(region: Region, record: Observations, nwp: WeatherModel | None, places: Places) -> InputsAsOf:
+    """A row for each step of the record, with all its readings known."""
+    return region.known_at(record.times[-1:], record, nwp, places).series(
+        record.times[0] - record.step, record.times[-1]
+    )

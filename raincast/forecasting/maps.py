@@ -7,11 +7,10 @@ import numpy as np
 
 from raincast.forecasting.coverage import Coverage, cover
 from raincast.forecasting.fitted import Fitted
-from raincast.forecasting.forecaster import Forecaster
 from raincast.forecasting.products import Summary, ascending, summarise, total
 from raincast.geometry.grid import Grid
 from raincast.known import DAY
-from raincast.records import Array, Ensemble, Observations, Places, WeatherModel
+from raincast.records import Array, Ensemble, Places
 
 WET = 0.1  # mm, when the config names no threshold
 
@@ -28,15 +27,21 @@ class Maps:
 
 
 def draw_maps(
-    grid: Grid, at_sites: Callable[[Places], Ensemble], levels: Sequence[float], thresholds: Sequence[float]
+    grid: Grid,
+    fitted: Fitted,
+    stations: Places,
+    estimate: Callable[[Coverage], Ensemble],
+    levels: Sequence[float],
+    thresholds: Sequence[float],
 ) -> Maps:
-    """Keep only the summaries of the members that `at_sites` gives for each block."""
+    """Keep only the summaries of the members that `estimate` gives for each block, from the regions that it lies in."""
     wanted = ascending(levels), ascending(thresholds or [WET])
     blocks = grid.blocks()
     by_step, day = [], []
     for block in blocks:
-        ensemble = at_sites(grid.cells.take(block))
-        rain = ensemble.rain[..., len(ensemble.stations) :]
+        coverage = cover(fitted, stations, grid.cells.take(block), {}, 0)
+        ensemble = estimate(replace(coverage, parts=[part for part in coverage.parts if len(part.passive)]))
+        rain = ensemble.rain[..., len(stations) :]
         by_step.append(summarise(rain, *wanted))
         day.append(summarise(total(rain[:, : DAY // ensemble.step], 1)[:, None], *wanted))
     order = np.concatenate(blocks).argsort()
@@ -46,26 +51,3 @@ def draw_maps(
         return Summary(*(np.concatenate(values, axis=-1, dtype=np.float32)[..., order] for values in statistics))
 
     return Maps(grid, ensemble.times, ensemble.step, *wanted, joined(by_step), joined(day))
-
-
-def cover_block(fitted: Fitted, stations: Places, cells: Places) -> Coverage:
-    """With only the regions that have a say at these cells, so the rain at the stations is not to be used."""
-    coverage = cover(fitted, stations, cells, {}, 0)
-    return replace(coverage, parts=[part for part in coverage.parts if len(part.passive)])
-
-
-def forecast_maps(
-    forecaster: Forecaster,
-    grid: Grid,
-    observations: Observations,
-    nwp: WeatherModel | None,
-    issue_time: np.datetime64,
-    levels: Sequence[float],
-    thresholds: Sequence[float],
-) -> Maps:
-    def at_sites(cells: Places) -> Ensemble:
-        coverage = cover_block(forecaster.fitted, forecaster.coverage.stations, cells)
-        nearby = nwp and nwp.at(coverage.places.ids)
-        return replace(forecaster, coverage=coverage).issue(observations, nearby, issue_time)
-
-    return draw_maps(grid, at_sites, levels, thresholds)

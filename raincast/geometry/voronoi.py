@@ -8,6 +8,7 @@ import numpy as np
 
 from raincast.records import Array
 
+CANDIDATES = 16  # the nearest points, which are tried first
 SAME_PLACE = 1e-3
 """Points closer than this, in km, coincide."""
 
@@ -35,8 +36,20 @@ def distinct(xy: Array) -> tuple[Array, Array]:
 
 def rings(spots: Array, low: Array, high: Array) -> list[Array]:
     """The corners (corner, 2) of each distinct spot's cell, within a box from `low` to `high` that holds them all."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(spots)
     box = np.array([low, [high[0], low[1]], high, [low[0], high[1]]])
-    return [spot + _cell(np.delete(spots, i, axis=0) - spot, box - spot) for i, spot in enumerate(spots)]
+    cells = []
+    for i, nearest in enumerate(tree.query(spots, range(1, min(CANDIDATES, len(spots)) + 1))[1]):
+        ring = box - spots[i]
+        tried = {i}
+        while others := sorted(set(nearest.tolist()) - tried):
+            ring = _cell(spots[others] - spots[i], ring)
+            tried.update(others)
+            nearest = tree.query(spots[i] + ring)[1]  # A convex cell is final once it owns all its corners.
+        cells.append(spots[i] + ring)
+    return cells
 
 
 def covering_cells(spots: Array, bounds: Array) -> Array:

@@ -14,11 +14,6 @@ from raincast.storage.netcdf import creating, put
 from raincast.storage.timeseries import put_axes, put_steps, statistics
 
 
-def write_maps(maps: Maps, config: Config, path: Path) -> Path:
-    """Those of a forecast."""
-    return write_grid([maps], maps.times, config, path, forecast=True)
-
-
 def write_grid(windows: Iterable[Maps], times: Array, config: Config, path: Path, *, forecast: bool) -> Path:
     """The `windows` together cover `times`. Only a forecast has a reference time, and totals."""
     with creating(path) as dataset:

@@ -15,7 +15,9 @@ from raincast.config.fields import parse_time, spell_duration
 from raincast.errors import InputError, StaleError
 from raincast.fitting.issuing import aligned, forecaster, open_posterior
 from raincast.forecasting.alerts import Alert, assess
-from raincast.forecasting.maps import Maps, forecast_maps
+from raincast.forecasting.coverage import Coverage
+from raincast.forecasting.forecaster import Forecaster
+from raincast.forecasting.maps import Maps, draw_maps
 from raincast.inputs.alerts import alert_rules
 from raincast.inputs.background import load_background
 from raincast.inputs.loading import Inputs, load_inputs
@@ -23,7 +25,7 @@ from raincast.records import Ensemble, Observations, iso
 from raincast.reports.phrases import alert_sentence
 from raincast.runtime.locks import exclusive
 from raincast.storage.forecast_files import dated_stem, write_forecast
-from raincast.storage.grids import write_maps
+from raincast.storage.grids import write_grid
 from raincast.storage.latest import copy_as_latest
 
 log = logging.getLogger(__name__)
@@ -66,15 +68,23 @@ def forecast(
         alerts = tuple(assess(ensemble, rule) for rule in rules)
         with _warning_on_failure(alerts, config):
             files, table = write_forecast(ensemble, config, config.output)
-            maps = None
-            if grid := inputs.network.grid:
-                wanted = config.forecast.quantiles, config.forecast.thresholds
-                maps = forecast_maps(issuer, grid, inputs.observations, inputs.nwp, time, *wanted)
-                files += (write_maps(maps, config, config.output / f"{dated_stem(time)}-grid.nc"),)
+            if maps := _maps(config, issuer, inputs, time):
+                path = config.output / f"{dated_stem(time)}-grid.nc"
+                files += (write_grid([maps], maps.times, config, path, forecast=True),)
             if report:
                 files += _write_page(config, inputs, ensemble, alerts, maps)
             files += copy_as_latest(files, time, config.output)
     return ForecastResult(files, time.astype(datetime), config.forecast.members, ensemble.lacking, table, alerts)
+
+
+def _maps(config: Config, issuer: Forecaster, inputs: Inputs, time: np.datetime64) -> Maps | None:
+    def issue(block: Coverage) -> Ensemble:
+        nwp = inputs.nwp and inputs.nwp.at(block.places.ids)
+        return replace(issuer, coverage=block).issue(inputs.observations, nwp, time)
+
+    network = inputs.network
+    wanted = config.forecast.quantiles, config.forecast.thresholds
+    return network.grid and draw_maps(network.grid, issuer.fitted, network.stations, issue, *wanted)
 
 
 def _write_page(
