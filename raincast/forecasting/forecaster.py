@@ -21,7 +21,7 @@ from raincast.forecasting import lacking
 from raincast.forecasting.coverage import Coverage, Part
 from raincast.forecasting.field_forecast import forecast_field, lacks_covariates, members_per_draw, wet_scores
 from raincast.forecasting.fitted import Fitted
-from raincast.records import Array, Ensemble, Observations, WeatherModel, in_tips
+from raincast.records import Array, Ensemble, Observations, WeatherModel, in_tips, some
 from raincast.runtime.threads import one_blas_thread
 
 LOCAL_SHARE = 0.6  # of the template's variance, per unit of the margins' skill
@@ -93,6 +93,8 @@ class Forecaster:
         margins = region.margins if region.margins and region.margins.regressions else None
         sentences = list(lacking.field_inputs(posterior, known, self.steps, has_margins=margins is not None))
         if margins is None:
+            if region.margins and len(self.fitted.regions) > 1:
+                sentences.append(f"Training had too little rain to calibrate the region of {some(region.gauge_ids)}.")
             future = known.series(issue_time, issue_time + self.steps * known.step)
             rain = region.field_rain(forecast.latent, forecast.lam, future)
             # Draws differ in lambda, so the wettest member need not have the largest W.

@@ -47,9 +47,13 @@ class Neighbourhood:
     @cached_property
     def influence(self) -> Array:
         """(place,) how far the gauges speak for each place: 1 among them, fading to 0 beyond the network."""
+        return self.reach(np.ones(len(self.gauges), bool), max(self.radius, FADING))
+
+    def reach(self, chosen: Array, fading: float = FADING) -> Array:
+        """(place,) 1 near any of the `chosen` gauges, and fading to 0 over that many km further out."""
         among = max(2 * self.spacing, NEAR)
-        beyond = np.maximum(np.sqrt(self.squares.min(0)) - among, 0)
-        return np.exp(-((beyond / max(self.radius, FADING)) ** 2))
+        beyond = np.maximum(np.sqrt(self.squares[chosen].min(0, initial=np.inf)) - among, 0)
+        return np.exp(-((beyond / fading) ** 2))
 
     @cached_property
     def _closeness(self) -> Array:

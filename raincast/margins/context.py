@@ -1,6 +1,6 @@
 """What predictors are made from: the inputs at some issue times, and statistics of the training period."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from raincast.geometry.neighbourhood import Neighbourhood
 from raincast.known import DAY, InputsAsOf
 from raincast.margins.advection import Advection, pattern_motion
 from raincast.margins.climate import Climate, LocalClimate, PlacedClimate
+from raincast.margins.gauge_effects import GaugeEffects, fold_of
 from raincast.margins.normals import Normal
 from raincast.records import Array, known_mean
 
@@ -36,8 +37,7 @@ class TrainingStatistics:
     advection: Advection
     wet_amount: float  # mm, the mean of a wet step
     late_share: float  # of a step's rain, in its last third
-    wetness: Array  # (gauge,) relative to the network
-    nwp_bias: Array  # (gauge,) observed over forecast rain, relative to the network
+    effects: GaugeEffects
     # By the part of STEERING that is lost: the advection that is fitted without it.
     fallbacks: Mapping[frozenset[str], Advection] = field(default_factory=dict)
 
@@ -60,6 +60,7 @@ class Context:
     statistics: TrainingStatistics
     known: InputsAsOf  # each row is the newest step that was observed, from which leads count
     field_scores: Mapping[int, Array]  # by lead: the field's forecast (issue, place), as the probit of P(wet)
+    folds: Sequence[GaugeEffects] = ()  # in training: as learnt without each fold
     _memo: dict[tuple[str, int], Array] = field(default_factory=dict, init=False)
 
     @property
@@ -107,16 +108,27 @@ class Context:
         """(issue, place) mm."""
         return np.maximum(self.forecast("precipitation", lead), 0)
 
+    def by_gauge(self, formula: Callable[[GaugeEffects], Array], lead: int) -> Array:
+        """(issue, place): a formula of the gauges' effects, which never learnt from the step `lead` ahead."""
+        if not self.folds:
+            return self.network.at_places(np.atleast_2d(formula(self.statistics.effects)))
+        return np.choose(fold_of(self.known.ahead(lead).times)[:, None], [formula(fold) for fold in self.folds])
+
     def climate(self, lead: int) -> LocalClimate:
         return self._placed_climate.during(self.known.ahead(lead).times)
 
     def near(self, values: Array) -> Array:
         """(issue, place) means over the nearest gauges."""
-        return self.network.around(values, 1.5 * self.network.spacing)
+        return self._around(values, 1.5 * self.network.spacing)
 
     def regional(self, values: Array) -> Array:
         """(issue, place) means over a good part of the network."""
-        return self.network.around(values, 1.7 * self.network.middle_range)
+        return self._around(values, 1.7 * self.network.middle_range)
+
+    def _around(self, values: Array, width: float) -> Array:
+        """A far place keeps its own value, if it has one."""
+        mean = self.network.around(values, width)
+        return mean if values.shape != mean.shape else mean + (1 - self.network.influence) * (values - mean)
 
     def upstream(self, values: Array, lead: int, further: float = 1.0, wider: float = 1.0) -> Array:
         """(issue, place) means around where the air of the step `lead` ahead is now.

@@ -14,6 +14,8 @@ from raincast.margins.predictors import INPUTS, OBSERVED, PREDICTORS, predictor_
 from raincast.margins.regression import Regression, deviate
 from raincast.records import Array
 
+FEWEST_LIVE = 0.1  # the share of gauges whose newest readings say more than older ones of all
+
 Inputs = frozenset[str]
 """Some of the keys of INPUTS."""
 
@@ -62,27 +64,32 @@ class Margins:
         steps = [self._step(contexts, lead) for lead in leads]
         location, scale, skill = np.stack([parameters for parameters, _ in steps], axis=1)
         lost = set().union(*(missing for _, missing in steps))
+        lost |= {"rain"} if delay else set()
         return Distributions(location, scale, skill, tuple(INPUTS[name] for name in INPUTS if name in lost))
 
     def _step(self, contexts: Mapping[Inputs, Context], lead: int) -> tuple[Array, set[str]]:
         """Location, scale and skill (3, place), and the inputs that are missing although training had them.
 
-        The gauges count less far from the network, and beyond the last lead that was fitted. What takes their place
-        is the weather model where it covers the place itself, and otherwise the climate.
+        The gauges count less far from the network, and beyond the last lead that was fitted. The weather model counts
+        less far from the places that it covers. Where neither counts, the climate is left.
         """
         context = contexts[Inputs()]
         absent = missing_inputs(context, {name: predictor_values(context, name, lead) for name in self.predictors})
         missing = {name for name in absent if absent[name].any()}
-        informed, fitted_lead = self._evaluate(contexts, lead, missing)
+        parameters, fitted_lead = self._evaluate(contexts, lead, missing)
         trust = context.network.influence * np.exp(min(1 - lead / fitted_lead, 0))
-        if trust.min() < 1:
-            covered = np.isfinite(context.known.ahead(lead).forecast("precipitation"))
-            nwp_trust = np.where(covered, 1, context.network.influence)
-            with_nwp, _ = self._evaluate(contexts, lead, missing | {"rain"})
-            climate, _ = self._evaluate(contexts, lead, missing | {"rain", "nwp"})
-            informed = trust * informed + (1 - trust) * (nwp_trust * with_nwp + (1 - nwp_trust) * climate)
+        nwp_trust = _nwp_reach(context, lead) if "nwp" in absent and "nwp" not in missing else np.ones_like(trust)
+        if min(trust.min(), nwp_trust.min()) < 1:
+            parameters = trust * nwp_trust * parameters
+            for lost, weight in (
+                ({"nwp"}, trust * (1 - nwp_trust)),
+                ({"rain"}, (1 - trust) * nwp_trust),
+                ({"rain", "nwp"}, (1 - trust) * (1 - nwp_trust)),
+            ):
+                parameters += weight * self._evaluate(contexts, lead, missing | lost)[0]
         usual = [name for leads in self.regressions.values() if lead in leads for name in leads[lead].effects]
-        return informed, _causes(missing, usual) | (set() if "rain" in missing else missing & {"wind"})
+        causes = _causes(missing, usual) | (set() if "rain" in missing else missing & {"wind"})
+        return parameters, causes | ({"nwp_nearby"} if nwp_trust[: context.known.gauges].min() < 0.5 else set())
 
     def _evaluate(self, contexts: Mapping[Inputs, Context], lead: int, missing: set[str]) -> tuple[Array, int]:
         """(3, place) by the best regression that needs nothing `missing`, and the lead that it was fitted for."""
@@ -117,6 +124,12 @@ def missing_inputs(context: Context, predictors: Mapping[str, Array]) -> dict[st
     return missing
 
 
+def _nwp_reach(context: Context, lead: int) -> Array:
+    """(place,) 1 where the runs have this step's rain, and near the gauges that have it."""
+    covered = np.isfinite(context.known.ahead(lead).forecast("precipitation")[0])
+    return np.where(covered, 1.0, context.network.reach(covered[: context.known.gauges]))
+
+
 def _causes(missing: set[str], predictors: Iterable[str]) -> set[str]:
     """For each predictor, the first of its inputs that is missing: without runs, their members need no mention."""
     lost = ([key for key in PREDICTORS[name].inputs if key in missing] for name in predictors)
@@ -128,4 +141,4 @@ def _delay(known: InputsAsOf) -> int:
     backs = np.arange(max(len(known.observations.times), lookback(known.step)))
     recent = replace(known, times=known.times - backs * known.step).observed("precipitation")
     counts = np.isfinite(recent).sum(1)
-    return int(np.argmax(3 * counts >= counts.max()))
+    return int(np.argmax(counts >= FEWEST_LIVE * counts.max()))

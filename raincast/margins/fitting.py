@@ -6,20 +6,22 @@ from functools import partial
 
 import numpy as np
 
-from raincast.known import DAY, InputsAsOf
+from raincast.known import InputsAsOf
 from raincast.margins.advection import Advection, fit_advection
 from raincast.margins.climate import Climate
 from raincast.margins.context import Context, TrainingStatistics
 from raincast.margins.distributions import Inputs, Margins, missing_inputs, subsets
-from raincast.margins.normals import Normal, relative_wetness
+from raincast.margins.gauge_effects import FOLDS, GaugeEffects, fold_of
+from raincast.margins.normals import Normal
 from raincast.margins.predictors import OBSERVED, PREDICTORS, TERMS, predictor_values
-from raincast.margins.regression import Candidate, Column, Regression, fit_regression
-from raincast.records import Array, Observations, known_mean, pick, world_record
+from raincast.margins.regression import USUAL_DAYS, Candidate, Column, Regression, fit_regression
+from raincast.records import Array, Observations, pick, world_record
 
 HOUR = np.timedelta64(1, "h")
 FEWEST_WET_CASES = 40
 FEWEST_WET_STEPS = 8
 SENSOR_COVERAGE = 0.2  # the share of steps at which a sensor must report somewhere to be used
+MAIN_INPUTS = Inputs(["rain", "field", "nwp"])  # no other is worth giving up most of a short record for
 ADVECTION_CASES = 60_000  # six parameters need no more
 
 
@@ -37,15 +39,15 @@ def fit_margins(
     while the gauges still report, so there are regressions without it too.
     """
     statistics = _learn_statistics(known, climate, _usable(terms, known))
+    folds = [_learn_effects(known, fold) for fold in range(FOLDS)]
     by_lead = {lead: field_scores[:, lead - 1] for lead in range(1, field_scores.shape[1] + 1)}
     regressions: dict[Inputs, dict[int, Regression]] = {}
     for lost in (Inputs(), *statistics.fallbacks):
-        context = Context(statistics.without(lost), known, by_lead)
+        context = Context(statistics.without(lost), known, by_lead, folds)
         in_use = set(context.statistics.terms)
         names = [name for name, one in PREDICTORS.items() if one.terms and in_use.issuperset(one.terms)]
         for lead in by_lead:
-            predictors = {name: predictor_values(context, name, lead) for name in names}
-            predictors = {name: values for name, values in predictors.items() if np.isfinite(values).any()}
+            predictors = _available(context, names, lead)
             sets = _input_sets(predictors, "wind" in in_use, field_reads_nwp)
             sets = [inputs for inputs in sets if statistics.lost(inputs) == lost]
             for inputs, regression in _fit_lead(context, predictors, lead, sets):
@@ -73,10 +75,6 @@ def _usable(terms: Collection[str], known: InputsAsOf) -> tuple[str, ...]:
 
 def _learn_statistics(known: InputsAsOf, climate: Climate, terms: tuple[str, ...]) -> TrainingStatistics:
     record = known.observations
-    steps_a_day = float(DAY / record.step)
-    roots = np.sqrt(record.rain)
-    network_mean = np.broadcast_to(known_mean(roots, 1)[:, None], roots.shape)
-    forecast = known.series(record.times[0] - record.step, record.times[-1]).forecast("precipitation")
     late = known.observed("late_rain")
     with_late = np.isfinite(late + record.rain)
     columns = [name for term in terms for name in OBSERVED.get(term, ())]
@@ -87,13 +85,19 @@ def _learn_statistics(known: InputsAsOf, climate: Climate, terms: tuple[str, ...
         advection=Advection.still(known.network),
         wet_amount=float(record.rain[record.rain > 0].mean()) if (record.rain > 0).any() else 1.0,
         late_share=float(late[with_late].sum() / max(record.rain[with_late].sum(), 1e-9)),
-        wetness=relative_wetness(roots, network_mean, 10 * steps_a_day),
-        nwp_bias=relative_wetness(roots, np.sqrt(np.maximum(forecast, 0)), 40 * steps_a_day) ** 2,
+        effects=_learn_effects(known),
     )
     losses = subsets(statistics.lost(()))
     statistics = replace(statistics, fallbacks=dict.fromkeys(losses, statistics.advection))
     advections = {lost: _learn_advection(known, statistics.without(lost)) for lost in losses}
     return replace(statistics, advection=advections.pop(Inputs()), fallbacks=advections)
+
+
+def _learn_effects(known: InputsAsOf, without_fold: int | None = None) -> GaugeEffects:
+    record = known.observations
+    forecast = known.series(record.times[0] - record.step, record.times[-1]).forecast("precipitation")
+    rows = fold_of(record.times) != without_fold
+    return GaugeEffects.learn(record.rain[rows], np.maximum(forecast[rows], 0), known.network, record.step)
 
 
 def _learn_advection(known: InputsAsOf, statistics: TrainingStatistics) -> Advection:
@@ -116,6 +120,14 @@ def _learn_advection(known: InputsAsOf, statistics: TrainingStatistics) -> Advec
     return replace(fit(Context(on_course, sample, {}).motion), course=steady.steady)
 
 
+def _available(context: Context, names: Collection[str], lead: int) -> dict[str, Array]:
+    """The predictors that ever have a value. Beyond the runs' reach that is none of theirs, even of an earlier step."""
+    reached = np.isfinite(context.forecast_rain(lead)).any()
+    names = [name for name in names if reached or "nwp" not in PREDICTORS[name].inputs]
+    predictors = {name: predictor_values(context, name, lead) for name in names}
+    return {name: values for name, values in predictors.items() if np.isfinite(values).any()}
+
+
 def _fit_lead(
     context: Context, predictors: Mapping[str, Array], lead: int, sets: list[Inputs]
 ) -> Iterator[tuple[Inputs, Regression]]:
@@ -126,10 +138,18 @@ def _fit_lead(
     missing = missing_inputs(context, predictors)
     age = max(float(lead * record.step / HOUR) / 3, 0.5)
     candidates = {name: _candidate(name, values, age) for name, values in predictors.items()}
-    for inputs in sets:
+
+    def cases_with(inputs: Inputs) -> tuple[Array, int]:
+        """And on how many days they lie."""
         cases = np.isfinite(rain)
         for name in inputs:
             cases &= ~missing.get(name, np.zeros(1, bool))[:, None]
+        return cases, len(np.unique(record.times[cases.any(1)].astype("datetime64[D]")))
+
+    for inputs in sets:
+        cases, days = cases_with(inputs)
+        if days < min(USUAL_DAYS, cases_with(inputs & MAIN_INPUTS)[1] / 2):
+            continue
         wet = cases & (rain > 0)
         if wet.sum() < FEWEST_WET_CASES or wet.any(1).sum() < FEWEST_WET_STEPS:
             continue
@@ -138,14 +158,13 @@ def _fit_lead(
             for name, one in candidates.items()
             if inputs.issuperset(PREDICTORS[name].inputs)
         }
-        days = len(np.unique(record.times[cases.any(1)].astype("datetime64[D]")))
-        yield inputs, fit_regression(chosen, rain[cases], days)
+        yield inputs, fit_regression(chosen, rain[cases], days, age)
 
 
 def _candidate(name: str, values: Array, age: float) -> Candidate:
     about = PREDICTORS[name]
     column = Column.of(values, about.limit or 2 + 10 / age**2)
-    return Candidate(column, column.scores(values), about.penalty, age if about.ages else 1.0, about.modulates)
+    return Candidate(column, column.scores(values), about.penalty, about.ages, about.modulates)
 
 
 def _input_sets(predictors: Collection[str], wind: bool, field_reads_nwp: bool) -> list[Inputs]:

@@ -36,16 +36,3 @@ class Normal:
 
     def departure(self, values: Array, times: Array) -> Array:
         return values - self.level - (daily_waves(times) @ self.cycle)[:, None]
-
-
-def relative_wetness(rain: Array, expected: Array, prior_steps: float) -> Array:
-    """Each gauge's sum of `rain` over that of `expected` (time, gauge), as a share of the network's ratio.
-
-    Both sums start with `prior_steps` average steps, which draws short and dry records towards 1.
-    """
-    known = np.isfinite(rain) & np.isfinite(expected)
-    sums = [np.where(known, values, 0.0).sum(0) for values in (rain, expected)]
-    if not (sums[0].any() and sums[1].any()):
-        return np.ones(rain.shape[1])
-    seen, due = (total * known.sum() / total.sum() + prior_steps for total in sums)
-    return seen / due

@@ -16,6 +16,7 @@ from scipy.special import logit
 
 from raincast.known import DAY, YEAR, phase
 from raincast.margins.context import TRACKED_STEPS, Context, steps_in
+from raincast.margins.gauge_effects import pattern
 from raincast.records import Array, known_mean
 
 TERMS = {
@@ -40,6 +41,7 @@ INPUTS = {
     "pressure": "pressure and its tendency",
     "field": "the field's own forecast",
     "nwp": "the weather model's rain",
+    "nwp_nearby": "the weather model's rain in a part of the network",
     "nwp_members": "the spread of the weather model's members",
     "nwp_weather": "the weather model's other variables",
     "nwp_past": "the weather model's rain for the newest observed step, which an older run holds",
@@ -87,7 +89,7 @@ from_rain = partial(predictor, inputs=("rain",), ages=True)
 from_late_rain = partial(predictor, "late_rain", inputs=("rain", "late_rain"), ages=True)
 # Seasons shift the weather beyond what training saw, so it levels off early.
 from_pressure = partial(predictor, "pressure", inputs=("rain", "pressure"), ages=True, limit=2.5)
-from_nwp = partial(predictor, "nwp", inputs=("nwp",), limit=30.0)
+from_nwp = partial(predictor, "nwp", inputs=("nwp",), penalty=0.3, limit=30.0)
 from_nwp_weather = partial(predictor, "nwp", "nwp_weather", inputs=("nwp", "nwp_weather"), penalty=5.0, limit=3.0)
 
 
@@ -134,9 +136,9 @@ def season_cos(x: Context, lead: int) -> Array:
     return np.cos(_season(x, lead))
 
 
-@predictor("stations", penalty=4.0, limit=4.0, constant_in_lead=True)
+@predictor("stations", penalty=4.0, limit=4.0)
 def wetness(x: Context, lead: int) -> Array:
-    return x.network.at_places(x.statistics.wetness[None])
+    return x.by_gauge(lambda effects: effects.wetness, lead)
 
 
 # The rain so far
@@ -259,23 +261,23 @@ def pressure_slope_north(x: Context, lead: int) -> Array:
 # The weather model. Its rain is the mean of its members.
 
 
-def _nwp_bias(x: Context) -> Array:
-    return x.network.at_places(x.statistics.nwp_bias[None])
+def _nwp_bias(x: Context, lead: int) -> Array:
+    return x.by_gauge(lambda effects: effects.nwp_bias, lead)
 
 
-@from_nwp(penalty=0.3)
+@from_nwp(penalty=0.1)
 def nwp_here(x: Context, lead: int) -> Array:
     return np.sqrt(x.forecast_rain(lead))
 
 
-@from_nwp(penalty=0.3)
+@from_nwp()
 def nwp_unbiased(x: Context, lead: int) -> Array:
-    return np.sqrt(x.forecast_rain(lead) * _nwp_bias(x))
+    return np.sqrt(x.forecast_rain(lead) * _nwp_bias(x, lead))
 
 
 @from_nwp()
 def nwp_near(x: Context, lead: int) -> Array:
-    return np.sqrt(x.near(x.forecast_rain(lead)) * _nwp_bias(x))
+    return np.sqrt(x.near(x.forecast_rain(lead)) * _nwp_bias(x, lead))
 
 
 @from_nwp()
@@ -288,6 +290,14 @@ def nwp_patchiness(x: Context, lead: int) -> Array:
     """Patchy rain is less surely placed."""
     root = np.sqrt(x.forecast_rain(lead))
     return np.sqrt(x.near((root - x.near(root)) ** 2))
+
+
+@from_nwp(penalty=0.1, limit=4.0)
+def nwp_usual_error(x: Context, lead: int) -> Array:
+    """How the gauge has differed from the model when that put its rain in the same places."""
+    now = pattern(nwp_here(x, lead)[:, : x.known.gauges])
+    error = x.by_gauge(lambda effects: 0 * now if effects.nwp_pattern is None else now @ effects.nwp_pattern, lead)
+    return x.network.influence * error
 
 
 def _nwp_before(x: Context, lead: int) -> Array:
@@ -305,7 +315,7 @@ def nwp_step_before(x: Context, lead: int) -> Array:
 
 def _nwp_slopes(x: Context, lead: int) -> Array:
     """(2, issue, place). A model that misplaces rain in one direction is corrected by its slope in that direction."""
-    return x.network.local_slopes(nwp_here(x, lead), 2 * x.network.middle_range)
+    return x.network.influence * x.network.local_slopes(nwp_here(x, lead), 2 * x.network.middle_range)
 
 
 @from_nwp(limit=3.0)
@@ -318,7 +328,7 @@ def nwp_slope_north(x: Context, lead: int) -> Array:
     return _nwp_slopes(x, lead)[1]
 
 
-@from_nwp(inputs=("nwp", "rain"), penalty=0.3, ages=True)
+@from_nwp(inputs=("nwp", "rain"), ages=True)
 def nwp_by_local_excess(x: Context, lead: int) -> Array:
     """A gauge that has just caught more than its neighbours tends to do so again while the same weather lasts."""
     root = np.sqrt(x.rain)
@@ -341,7 +351,7 @@ def _member_roots(x: Context, lead: int) -> tuple[Array, Array]:
     return x.network.at_places(mean), x.network.at_places(spread)
 
 
-@from_nwp(inputs=("nwp", "nwp_members"), penalty=0.3)
+@from_nwp(inputs=("nwp", "nwp_members"), penalty=0.1)
 def members_mean_root(x: Context, lead: int) -> Array:
     return _member_roots(x, lead)[0]
 
@@ -372,7 +382,7 @@ def nwp_upslope(x: Context, lead: int) -> Array:
 # How wrong the weather model has just been. Many users keep only the newest run, which does not hold past steps. The
 # penalty is so high that their forecasts stay close to those of users who keep every run.
 
-from_past_runs = partial(from_nwp, inputs=("nwp", "rain", "nwp_past"), penalty=40.0, limit=4.0)
+from_past_runs = partial(from_nwp, inputs=("nwp", "rain", "nwp_past"), penalty=20.0, limit=4.0)
 
 
 def _nwp_error(x: Context, back: int = 0) -> Array:

@@ -110,21 +110,21 @@ class Candidate(NamedTuple):
     column: Column
     scores: Array  # (case,)
     penalty: float = 1.0  # relative to the others'
-    age: float = 1.0  # by which the penalty grows: 1 for what describes the step itself, or is 3 hours old
+    ages: bool = False  # it describes the issue time, so its penalty in the index grows with the lead
     modulates: bool = False
 
 
-def fit_regression(candidates: Mapping[str, Candidate], rain: Array, days: int) -> Regression:
-    """rain: (case,) mm, some of it wet, from this many days."""
+def fit_regression(candidates: Mapping[str, Candidate], rain: Array, days: int, age: float = 1.0) -> Regression:
+    """rain: (case,) mm, some of it wet, from this many days. `age` is the lead, in units of 3 hours."""
     used = {name: one for name, one in candidates.items() if np.isfinite(one.column.spread)}
     x = np.array([one.scores for one in used.values()], np.float32).reshape(len(used), len(rain))
     brevity = USUAL_DAYS / days
     penalty = brevity * np.array([one.penalty for one in used.values()])
-    age = np.array([one.age for one in used.values()])
+    ageing = np.array([age if one.ages else 1.0 for one in used.values()])
     modulates = np.array([one.modulates for one in used.values()], bool)
 
     wet = rain > np.quantile(rain, 0.6)  # Where it rains most of the time, "wet" means more than usual.
-    on_index = _fit_index(x, wet, INDEX_PENALTY * penalty * age)
+    on_index = _fit_index(x, wet, INDEX_PENALTY * penalty * ageing)
     index = (on_index[0] + on_index[1:].astype(np.float32) @ x).astype(np.float32)
 
     unit = float(rain[rain > 0].mean())

@@ -30,8 +30,11 @@ def describe(job: Job, posterior: Posterior) -> tuple[str, ...]:
     ]
     if field.structure.threshold:
         notes.append(f"Gauge resolution: {2 * field.structure.threshold:.3g} mm.")
-    if margins := fitted.regions[0].margins:
-        notes.append(f"Calibrated on: {', '.join(margins.terms) or 'nothing, since training had too little rain'}.")
+    if margins := [region.margins for region in fitted.regions if region.margins]:
+        terms = dict.fromkeys(term for one in margins for term in one.terms)
+        notes.append(f"Calibrated on: {', '.join(terms) or 'nothing, since training had too little rain'}.")
+        if terms and (dry := sum(not one.regressions for one in margins)):
+            notes.append(f"{dry} of {len(margins)} regions had too little rain to be calibrated.")
     if len(fitted.regions) > 1:
         notes.append(f"The network is fitted as {len(fitted.regions)} overlapping regions.")
     if not all(piece.exact for piece in job.pieces):

@@ -10,6 +10,7 @@ from raincast.margins.advection import Advection
 from raincast.margins.climate import LOG_PERIODS, Climate
 from raincast.margins.context import TrainingStatistics
 from raincast.margins.distributions import Inputs, Margins
+from raincast.margins.gauge_effects import GaugeEffects
 from raincast.margins.normals import Normal
 from raincast.margins.predictors import OBSERVED, PREDICTORS
 from raincast.margins.regression import Column, Effect, Link, Regression
@@ -62,8 +63,9 @@ def _put_statistics(group: Any, statistics: TrainingStatistics) -> None:
     put(group, "terms", ["text"], [" ".join(statistics.terms)])
     put(group, "wet_amount", [], statistics.wet_amount, units="mm")
     put(group, "late_share", [], statistics.late_share)
-    put(group, "wetness", ["gauge"], statistics.wetness)
-    put(group, "nwp_bias", ["gauge"], statistics.nwp_bias)
+    for name, values in vars(statistics.effects).items():
+        if values is not None:
+            put(group, name, ["forecast_gauge", "gauge"][-values.ndim :], values)
     _put_advection(group, statistics.advection)
     for lost, advection in statistics.fallbacks.items():
         _put_advection(group.createGroup(f"without {' '.join(sorted(lost))}"), advection)
@@ -94,8 +96,7 @@ def read_statistics(group: Any, climate: Climate | None) -> TrainingStatistics:
         advection=_read_advection(group),
         wet_amount=group["wet_amount"][...].item(),
         late_share=group["late_share"][...].item(),
-        wetness=group["wetness"][:],
-        nwp_bias=group["nwp_bias"][:],
+        effects=GaugeEffects(*(group[one.name][:] for one in fields(GaugeEffects) if one.name in group.variables)),
         fallbacks={Inputs(name.split()[1:]): _read_advection(inner) for name, inner in group.groups.items()},
     )
 

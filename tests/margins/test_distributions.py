@@ -171,6 +171,55 @@ def test_far_from_the_gauges_the_weather_model_rules_if_it_reaches_there_and_els
     assert means[21] == pytest.approx(usual, rel=0.25)
 
 
+def test_a_far_site_does_not_get_the_weather_models_rain_over_the_network(margins):
+    places = join(WORLD.places, Places(("far",), ("",), np.array([[1200.0, 0]])))
+
+    def mean_there(over_network):
+        values = {"precipitation": np.tile([over_network] * 20 + [0.5], (900, 1))}
+        nwp = WeatherModel((*WORLD.nwp.ids, "far"), WORLD.nwp.times, WORLD.nwp.usable, values)
+        return forecast(margins, WORLD.until(WET), nwp, 1, places)[:, 0, 20].mean()
+
+    assert mean_there(10.0) == pytest.approx(mean_there(0.0), rel=1e-3)
+
+
+def test_a_run_that_covers_one_gauge_is_not_spread_over_the_network(margins):
+    recent, distance = WORLD.until(WET), np.hypot(*(WORLD.places.xy - WORLD.places.xy[0]).T)
+    dry = np.where(distance == 0, 0.0, np.full((900, 20), np.nan))
+    found = distributions(margins, recent, replace(WORLD.nwp, values={"precipitation": dry}))
+    assert INPUTS["nwp_nearby"] in found.lacking
+    far = distance.argmax()
+    np.testing.assert_allclose(found.location[:, far], distributions(margins, recent).location[:, far], atol=0.02)
+
+
+def test_runs_that_are_longer_than_in_training_are_used(margins):
+    longer = replace(WORLD.nwp, usable=WORLD.nwp.times - 4 * WORLD.observations.step)
+    scores = []
+    for nwp in (longer, None):
+        members = [forecast(margins, WORLD.until(row), nwp, 3)[:, 2].T for row in TESTED]
+        scores.append(crps(np.sort(members), WORLD.observations.rain[np.array(TESTED) + 3]).mean())
+    assert scores[0] < 0.7 * scores[1]
+
+
+def test_a_variable_that_joined_the_runs_lately_does_not_cost_the_rest_of_the_record():
+    humidity = np.random.default_rng(0).uniform(50, 100, (900, 20))
+    humidity[: TRAINED - 60] = np.nan
+    world = replace(WORLD, nwp=replace(WORLD.nwp, values=WORLD.nwp.values | {"relative_humidity": humidity}))
+    assert "nwp_humidity" not in world.calibrate(TRAINED, 1, ["nwp", "nwp_weather"], nwp=True).predictors
+
+
+def test_a_few_live_gauges_count_for_more_than_all_of_them_a_day_ago(margins):
+    def score(live):
+        members = []
+        for row in TESTED:
+            recent = WORLD.until(row)
+            rain = recent.rain.copy()
+            rain[-4:, live:] = np.nan
+            members.append(forecast(margins, replace(recent, rain=rain, late_rain=None), steps=1)[:, 0].T)
+        return crps(np.sort(members), WORLD.observations.rain[np.array(TESTED) + 1]).mean()
+
+    assert score(5) < 0.9 * score(0)
+
+
 def test_lost_inputs_are_named_and_leave_the_forecast_of_a_fit_that_never_had_them(margins):
     recent = WORLD.until(WET)
     assert margins.terms == tuple(term for term in TERMS if term not in ("field", "nwp_weather"))
@@ -188,6 +237,7 @@ def test_after_a_silence_the_forecast_is_the_last_informed_one_at_a_longer_lead(
     silent = informed.between(informed.times[0], informed.times[-1] + 2 * informed.step)
     early, late = (forecast(margins, recent, steps=5) for recent in (informed, silent))
     np.testing.assert_allclose(late[:, :3], early[:, 2:])
+    assert INPUTS["rain"] in distributions(margins, silent).lacking
 
 
 def test_far_ahead_and_without_any_observation_it_is_near_climatology(margins):

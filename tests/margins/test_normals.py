@@ -1,7 +1,6 @@
 import numpy as np
-import pytest
 
-from raincast.margins.normals import Normal, relative_wetness
+from raincast.margins.normals import Normal
 
 
 def test_the_tide_and_each_barometers_height_are_removed():
@@ -11,8 +10,3 @@ def test_the_tide_and_each_barometers_height_are_removed():
     departure = Normal.of(pressure, times).departure(pressure, times)
     assert np.abs(departure[:, :2]).max() < 1e-4
     assert np.isnan(departure[:, 2]).all()
-
-
-def test_wetness_is_drawn_towards_the_network():
-    rain = np.tile([3.0, 1.0, np.nan], (10, 1))
-    assert relative_wetness(rain, np.ones((10, 3)), prior_steps=10) == pytest.approx([1.25, 0.75, 1])
