@@ -1,16 +1,24 @@
 """Puts listed places and polygons on the network's map, and refuses coordinates that cannot be what they claim."""
 
+import logging
+import re
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from raincast.errors import InputError
 from raincast.geometry.cells import Shape, polygonal
-from raincast.geometry.projection import Projection, crs_to_lonlat, near_longitude
-from raincast.inputs.geojson import Outlines
+from raincast.geometry.projection import DEGREES, Projection, crs_to_lonlat, near_longitude
+from raincast.inputs.layers import Layer, could_be_degrees, read_layer
 from raincast.inputs.readings import PlaceList
 from raincast.records import Array, Places
 
+log = logging.getLogger(__name__)
+
+BLANKS = re.compile(r"(?:\x1b\[[\d;]*m|[\s\x00-\x1f\x7f\ud800-\udfff])+")  # and what cannot be shown
 EARTH = 40_000  # km; larger plain coordinates are in metres
 CRS_MARGIN = 1.0  # degrees beyond a system's stated area in which it is still used, besides half that area's width
 EDGE = 0.05  # degrees; longer edges are divided, because they bend on the map
@@ -19,9 +27,9 @@ SET_CRS = "Set data.crs to their system, such as EPSG:2056"
 
 def degrees(listed: PlaceList, crs: str | None) -> Array | None:
     """The places' longitudes and latitudes (place, 2), or None if they are plain km."""
-    if listed.xy is None:
+    if listed.lonlat is not None or crs is None:
         return listed.lonlat
-    return None if crs is None else _unproject(listed.xy, _system(crs, "data.crs"), listed.origin)
+    return _unproject(listed.xy, _system(crs, "data.crs"), listed.origin)
 
 
 def locate(listed: PlaceList, crs: str | None, projection: Projection | None) -> Places:
@@ -29,7 +37,7 @@ def locate(listed: PlaceList, crs: str | None, projection: Projection | None) ->
     lonlat = degrees(listed, crs)
     if projection is not None and lonlat is not None:
         xy = projection.to_km(lonlat)
-    elif projection is None and listed.xy is not None:
+    elif projection is None and listed.lonlat is None:
         xy = _plain_km(listed.xy * listed.km_per_unit, listed.origin)
     else:
         has, network = ("x,y", "lon,lat") if lonlat is None else ("lon,lat", "x,y")
@@ -43,44 +51,64 @@ def locate(listed: PlaceList, crs: str | None, projection: Projection | None) ->
     return Places(listed.ids, listed.names, xy, lonlat, listed.columns)
 
 
-def shapes(outlines: Outlines, crs: str | None, projection: Projection | None) -> dict[str, Shape]:
-    """Each name's valid shape in km."""
-    system = _outline_system(outlines, crs, projection)
-    result = {}
-    for name, polygons in outlines.polygons.items():
-        where = f"{outlines.origin}, {name}"
-        if projection is None:
-            shape = _assemble([[_plain_km(ring, where) for ring in rings] for rings in polygons])
-        else:
-            shape = _projected([[_unproject(ring, system, where) for ring in rings] for rings in polygons], projection)
-        if not shape.area > 0:
-            raise InputError(f"{where} encloses no area on the network's map. Check its corners, or remove it.")
-        result[name] = shape
-    return result
+def read_areas(path: Path, crs: str | None, projection: Projection | None) -> dict[str, Shape]:
+    """Each name's valid shape in km. Features of one name make one area."""
+    layer = read_layer(path, "Polygon")
+    named: dict[str, list[Shape]] = {}
+    for number, (geometry, properties) in enumerate(
+        zip(placed(layer, crs, projection), layer.properties, strict=True), 1
+    ):
+        name = _name(properties) or (path.stem if len(layer.geometries) == 1 else f"{path.stem}-{number}")
+        polygons = [part for part in shapely.get_parts(shapely.get_parts(geometry)) if part.geom_type == "Polygon"]
+        if not any(polygons):
+            log.warning("%s, feature %d (%s) is left out: it has no polygon.", path, number, name)
+            continue
+        if name in named:
+            log.warning("%s, feature %d is joined to an earlier feature of the same name, %s.", path, number, name)
+        named.setdefault(name, []).extend(polygons)
+    if not named:
+        raise InputError(
+            f"{path} holds no Polygon or MultiPolygon. Export the polygons; points and lines have no area."
+        )
+    return {name: _area(polygons, projection, f"{path}, {name}") for name, polygons in named.items()}
 
 
-def could_be_degrees(points: Array) -> bool:
-    """Whether all points (point, 2) are valid as longitude and latitude."""
-    return bool((np.abs(points) <= [360, 90]).all())
-
-
-def _outline_system(outlines: Outlines, crs: str | None, projection: Projection | None) -> Any:
-    if projection is None:
-        if outlines.crs:
-            raise InputError(
-                f"{outlines.origin} is in {outlines.crs}, but the gauges' x,y are in no known system. "
-                f"{SET_CRS}, or give the polygons in the same km and without `crs`."
-            )
-        return None
-    if outlines.crs:
-        return _system(outlines.crs, f"{outlines.origin}, crs")
-    if all(could_be_degrees(rings[0]) for polygons in outlines.polygons.values() for rings in polygons):
-        return _system("OGC:CRS84", outlines.origin)
+def placed(layer: Layer, crs: str | None, projection: Projection | None) -> Array:
+    """The layer's geometries in degrees around the map's centre, or without a projection in plain km."""
+    if projection is None and layer.crs:
+        raise InputError(
+            f"{layer.origin} is in {layer.crs}, but the gauges' x,y are in no known system. "
+            f"{SET_CRS}, or give the file in the same km and without `crs`."
+        )
+    points = shapely.get_coordinates(layer.geometries)
+    if projection is None or not len(points):
+        return shapely.set_coordinates(layer.geometries.copy(), _plain_km(points, layer.origin))
+    crs = layer.crs or (DEGREES if could_be_degrees(points) else crs)
     if crs is None:
         raise InputError(
-            f"{outlines.origin}: its coordinates are not longitude, latitude. {SET_CRS}, or export it in EPSG:4326."
+            f"{layer.origin}: its coordinates are not longitude, latitude. {SET_CRS}, or export it in EPSG:4326."
         )
-    return _system(crs, "data.crs")
+    points = _unproject(points, _system(crs, f"{layer.origin}, crs" if layer.crs else "data.crs"), layer.origin)
+    points[:, 0] = near_longitude(points[:, 0], projection.central_longitude)
+    return shapely.set_coordinates(layer.geometries.copy(), points)
+
+
+def _name(given: dict[str, Any]) -> str:
+    properties = {key.strip().lower(): value for key, value in given.items() if value == value}
+    keys = ["name", *(key for key in properties if key.endswith("name")), "title", "label", "id", "feature id"]
+    values = [value for value in map(properties.get, keys) if type(value) in (str, int, float)]
+    return next(filter(None, (BLANKS.sub(" ", str(value)).strip() for value in values)), "")
+
+
+def _area(polygons: list[Shape], projection: Projection | None, where: str) -> Shape:
+    """One valid shape in km, whichever way the rings turn and wherever they touch or cross."""
+    repaired = partial(shapely.make_valid, method="structure", keep_collapsed=False)
+    shape = polygonal(shapely.union_all(repaired(polygons)))
+    if projection:
+        shape = shapely.transform(shapely.segmentize(shape, EDGE), projection.to_km)
+    if not 0 < shape.area < np.inf:
+        raise InputError(f"{where} encloses no area on the network's map. Check its corners, or remove it.")
+    return polygonal(repaired(shape))
 
 
 def _system(crs: str, where: str) -> Any:
@@ -131,24 +159,3 @@ def _plain_km(xy: Array, where: str) -> Array:
             f"{where}: the coordinate {np.abs(xy).max():.10g} is too large for km. {SET_CRS}, or give x,y in km."
         )
     return xy
-
-
-def _assemble(polygons: list[list[Array]]) -> Shape:
-    """One valid shape, whichever way the rings turn and wherever they touch or cross."""
-    import shapely
-
-    parts = [shapely.Polygon(rings[0], rings[1:]) for rings in polygons]
-    return polygonal(shapely.union_all(shapely.make_valid(parts, method="structure", keep_collapsed=False)))
-
-
-def _projected(polygons: list[list[Array]], projection: Projection) -> Shape:
-    import shapely
-
-    centre = projection.central_longitude
-    whole = _assemble(
-        [[np.column_stack([near_longitude(ring[:, 0], centre), ring[:, 1]]) for ring in rings] for rings in polygons]
-    )
-    shape = shapely.transform(shapely.segmentize(whole, EDGE), projection.to_km)
-    if not np.isfinite(shape.bounds).all():
-        return shapely.MultiPolygon()
-    return polygonal(shapely.make_valid(shape, method="structure", keep_collapsed=False))

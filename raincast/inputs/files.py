@@ -21,8 +21,10 @@ from raincast.runtime.memory import require
 
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, struct.error)
 PAPERWORK = re.compile(r"(?i)^(\.|~\$|metadaten_|readme|licen[cs]e)|\.(html?|pdf|xml|json|md|png|jpe?g|docx?)$")
-PIECE = 2**24  # bytes that are unpacked at once
-SMALL = 32 * 2**20  # bytes that may unpack from a file of any size
+SPLIT = "Split it by year or gauge, and name the parts with a glob"
+MIB = 2**20
+PIECE = 16 * MIB  # bytes that are unpacked at once
+SMALL = 32 * MIB  # bytes that may unpack from a file of any size
 
 
 class AbsentError(InputError):
@@ -81,22 +83,20 @@ def expand(pattern: Path) -> list[Path]:
         raise InputError(f"{pattern} cannot be read: {error}. Check the path and its permissions.") from None
     if not found:
         raise AbsentError(f"{pattern}: there is no such file. Paths are relative to the config file.")
-    _within_count(len(found), str(pattern))
+    within_limit(len(found), limits.MAX_FILES, f"{pattern} has", "files", "Join them, or name fewer")
     return found
 
 
 def contents(path: Path, sheet: str | None = None) -> Iterator[Content]:
     """What a file holds, told by its first bytes and not by its name."""
-    try:
+    with refusing_damage(str(path)):
         with path.open("rb") as file:
             head = Content(str(path), _stem(path.name), file.read(HEAD), path)
         if head.is_netcdf or head.is_grib or head.is_layer:
             yield head
             return
-        _within_size(path.stat().st_size, limits.MAX_TABLE_BYTES, f"{path} holds")
+        within_limit(path.stat().st_size / MIB, limits.MAX_TABLE_BYTES // MIB, f"{path} holds", "MiB", SPLIT)
         data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
     yield from _unpacked(Content(str(path), _stem(path.name), data), sheet, _Allowance(str(path), len(data)), 0)
 
 
@@ -112,7 +112,7 @@ class _Allowance:
         self.used += size
         if self.used > self.limit:
             raise InputError(
-                f"{self.label} unpacks to more than {self.limit / 2**20:,.0f} MiB. The limit is "
+                f"{self.label} unpacks to more than {self.limit / MIB:,.0f} MiB. The limit is "
                 f"{limits.MAX_TABLE_BYTES / 2**30:g} GiB, and {limits.MAX_PACKING_RATIO} times the packed size. "
                 "Unpack it yourself and split it by year or gauge."
             )
@@ -143,11 +143,9 @@ def _unpacked(content: Content, sheet: str | None, allowance: _Allowance, depth:
         return
     if depth > 2:
         raise InputError(f"{label}: archives are nested more than 3 deep. Unpack it.")
-    try:
+    with refusing_damage(label):
         for inner in _opened(content, sheet, allowance):
             yield from _unpacked(inner, sheet, allowance, depth + 1)
-    except DAMAGE as error:
-        raise InputError(f"{label} is truncated or damaged ({error}). Download or copy it again.") from None
 
 
 def _opened(content: Content, sheet: str | None, allowance: _Allowance) -> Iterator[Content]:
@@ -157,13 +155,15 @@ def _opened(content: Content, sheet: str | None, allowance: _Allowance) -> Itera
         return
     with zipfile.ZipFile(io.BytesIO(content.data)) as archive:
         members = sorted(archive.infolist(), key=lambda member: member.filename)
-        _within_count(len(members), label)
+        within_limit(len(members), limits.MAX_FILES, f"{label} has", "files", "Join them, or name fewer")
         size = sum(member.file_size for member in members)
         allowance.spend(size)  # zipfile never yields more than a member declares
         require(size, f"Unpacking {label}", "unpack it yourself and name the files that you need")
         if "xl/workbook.xml" in archive.namelist():
-            _within_size(size, limits.MAX_WORKBOOK_BYTES, f"{label} unpacks to")
-            yield from _sheets(content, sheet)
+            within_limit(size / MIB, limits.MAX_WORKBOOK_BYTES // MIB, f"{label} unpacks to", "MiB", SPLIT)
+            from raincast.inputs.workbooks import read_sheets
+
+            yield from read_sheets(content, archive, sheet)
             return
         if any(name.lower().endswith(".shp") for name in archive.namelist()):
             yield replace(content, zipped_shapefile=True)
@@ -177,27 +177,24 @@ def _opened(content: Content, sheet: str | None, allowance: _Allowance) -> Itera
                 yield Content(f"{label} ({member.filename})", _stem(name), archive.read(member))
 
 
-def _sheets(content: Content, wanted: str | None) -> Iterator[Content]:
-    from raincast.inputs.workbooks import sheets_as_csv
-
-    sheets = sheets_as_csv(content.data, content.label, wanted)
-    for title, data in sheets.items():
-        stem = title if len(sheets) > 1 or wanted else content.stem
-        yield Content(f"{content.label} (sheet {title})", stem, data, sheet=True)
-
-
 def _stem(name: str) -> str:
     return re.sub(r"(?i)(\.(csv|tsv|tab|txt|dat|xlsx|nc4?|gz|zip|dly|parquet|shp|gpkg))+$", "", name) or name
 
 
-def _within_size(size: int, limit: int, what: str) -> None:
-    if size > limit:
-        raise InputError(
-            f"{what} {size / 2**20:,.0f} MiB; the limit is {limit / 2**20:,.0f} MiB. "
-            "Split it by year or gauge, and name the parts with a glob."
-        )
+def within_limit(count: float, limit: int, subject: str, things: str, cure: str) -> None:
+    if count > limit:
+        raise InputError(f"{subject} {count:,.0f} {things}; the limit is {limit:,} {things.split()[0]}. {cure}.")
 
 
-def _within_count(count: int, label: str) -> None:
-    if count > limits.MAX_FILES:
-        raise InputError(f"{label} has {count:,} files; the limit is {limits.MAX_FILES:,}. Join them, or name fewer.")
+@contextmanager
+def refusing_damage(label: str, *errors: type[Exception]) -> Iterator[None]:
+    """Turn what a library raises on a broken file into a refusal. Give any `errors` beyond the usual ones."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (FileNotFoundError, PermissionError) as error:
+        raise InputError(f"{label} cannot be read: {error.strerror}. Check the path and its permissions.") from None
+    except (*DAMAGE, *errors) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{label} is truncated or damaged ({reason}). Download or export it again.") from None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from raincast.config.data import Source
 from raincast.config.schema import Config
@@ -15,8 +16,9 @@ from raincast.geometry.grid import Grid
 from raincast.geometry.projection import Projection
 from raincast.geometry.voronoi import SAME_PLACE, distances, spacing
 from raincast.geometry.weights import splitting_points
-from raincast.inputs.coordinates import could_be_degrees, degrees, locate, shapes
-from raincast.inputs.geojson import read_outlines
+from raincast.inputs.coordinates import degrees, locate, read_areas
+from raincast.inputs.files import within_limit
+from raincast.inputs.layers import could_be_degrees
 from raincast.inputs.places import read_places, station_list
 from raincast.limits import MAX_AREAS, MAX_GAUGES, MAX_GRID_BOX, MAX_GRID_CELLS, MAX_SITES
 from raincast.records import Array, Places, join, positions, some
@@ -27,6 +29,7 @@ OUTSIZED = 10  # times the median cell
 FAR = 1000  # km from every gauge: a mistake, not a place to forecast
 REACH = 50.0  # km from a gauge, beyond which a place gets a warning
 REACH_SPACINGS = 3  # or this many times the gauges' spacing, if that is further
+SPLIT = "Split the region into several runs"
 RESERVED = ("domain", "stations")
 
 
@@ -77,8 +80,6 @@ def _grid(km: float, domain: Shape, chart: Projection | None) -> Grid:
 
 
 def _warn_beyond_reach(stations: Places, sites: Places, areas: dict[str, Shape]) -> None:
-    import shapely
-
     reach = max(REACH, REACH_SPACINGS * spacing(stations.xy))
     apart = distances(sites.xy, stations.xy).min(axis=1)
     far = [f"{name} ({km:,.0f} km)" for name, km in zip(sites.ids, apart, strict=True) if km > reach]
@@ -98,16 +99,9 @@ def _which(places: Places, mask: Array) -> str:
     return some(places.ids[i] for i in np.flatnonzero(mask))
 
 
-def _within(count: int, limit: int, what: str, origin: str | Path) -> None:
-    if count > limit:
-        raise InputError(
-            f"{origin} lists {count:,} {what}; the limit is {limit:,}. Split the region into several runs."
-        )
-
-
 def _stations(config: Config, definition: str | None) -> tuple[Places, Projection | None]:
     listed = station_list(config.data)
-    _within(len(listed.ids), MAX_GAUGES, "gauges", listed.origin)
+    within_limit(len(listed), MAX_GAUGES, f"{listed.origin} lists", "gauges", SPLIT)
     lonlat = degrees(listed, config.data.crs)
     chart = Projection(definition) if definition else None if lonlat is None else Projection.around(lonlat)
     stations = locate(listed, config.data.crs, chart)
@@ -128,7 +122,7 @@ def _sites(sources: Sequence[Source] | None, config: Config, gauges: Places, cha
     if not sources:
         return Places((), (), np.empty((0, 2)), None if chart is None else np.empty((0, 2)))
     listed = read_places(sources)
-    _within(len(listed.ids), MAX_SITES, "sites", listed.origin)
+    within_limit(len(listed), MAX_SITES, f"{listed.origin} lists", "sites", SPLIT)
     sites = locate(listed, config.data.crs, chart)
     apart = distances(sites.xy, gauges.xy)
     if (far := apart.min(axis=1) > FAR).any():
@@ -154,10 +148,7 @@ def _placed_sites(count: int, stations: Places, domain: Shape, chart: Projection
 
 
 def _polygons(path: Path, config: Config, gauges: Places, chart: Projection | None) -> dict[str, Shape]:
-    import shapely
-
-    outlines = read_outlines(path)
-    found = shapes(outlines, config.data.crs, chart)
+    found = read_areas(path, config.data.crs, chart)
     points = shapely.multipoints(gauges.xy)
     for name, shape in found.items():
         apart = shape.distance(points)
@@ -176,8 +167,6 @@ def _polygons(path: Path, config: Config, gauges: Places, chart: Projection | No
 
 
 def _domain(config: Config, points: Places, chart: Projection | None) -> Shape:
-    import shapely
-
     path = config.tessellation.domain
     if path is None:
         return buffered_hull(points.xy)
@@ -202,7 +191,7 @@ def _areas(config: Config, stations: Places, domain: Shape, chart: Projection | 
     if path is None:
         return {}
     areas = _polygons(path, config, stations, chart)
-    _within(len(areas), MAX_AREAS, "areas", path)
+    within_limit(len(areas), MAX_AREAS, f"{path} lists", "areas", SPLIT)
     for name, shape in areas.items():
         if name in RESERVED:
             raise InputError(f"{path}: the name {name!r} is reserved. Give that feature another `name` property.")

@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 from raincast.errors import InputError
+from raincast.inputs.files import SPLIT, refusing_damage, within_limit
 from raincast.limits import MAX_PARQUET_CELLS
 from raincast.runtime.memory import require
 
@@ -20,12 +21,11 @@ def parquet_as_csv(data: bytes, label: str) -> bytes:
             return column
         return column.cast(pa.timestamp("s", column.type.tz and "UTC"), safe=False)
 
-    try:
+    with refusing_damage(label, pa.ArrowException, KeyError):
         file = parquet.ParquetFile(io.BytesIO(data))
         cells = file.metadata.num_rows * file.metadata.num_columns
-        if cells > MAX_PARQUET_CELLS:
-            raise InputError(f"{label} has {cells:,} cells; the limit is {MAX_PARQUET_CELLS:,}. Split it.")
-        require(40 * cells, f"Reading {label}", "split it by year or gauge")
+        within_limit(cells, MAX_PARQUET_CELLS, f"{label} has", "cells", SPLIT)
+        require(40 * cells, f"Reading {label}", SPLIT)
         table = file.read(use_threads=False)
         # pandas stores unnamed row numbers or times as a column; only the times are data.
         columns = {
@@ -35,6 +35,4 @@ def parquet_as_csv(data: bytes, label: str) -> bytes:
         }
         text = io.BytesIO()
         csv.write_csv(pa.table(columns), text)
-    except (pa.ArrowException, OSError, KeyError) as error:
-        raise InputError(f"{label} is damaged, or not a plain table ({error}). Export it again.") from None
     return text.getvalue()

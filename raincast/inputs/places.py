@@ -1,9 +1,11 @@
 """Lists of gauges and sites, from one file or many."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from raincast.config.data import Data, Source
 from raincast.errors import InputError
@@ -13,8 +15,9 @@ from raincast.inputs.matching import Matcher
 from raincast.inputs.readings import PlaceList
 from raincast.inputs.sources import read_each
 from raincast.inputs.tables.lists import read_list
-from raincast.records import Array, some
+from raincast.records import join, some
 
+SAME_SPOT = 1e-4  # degrees or km, by which the coordinates of one id may differ
 NO_ALTITUDE = -500  # m; anything lower is a code for missing
 
 
@@ -33,28 +36,22 @@ def read_places(sources: Sequence[Source]) -> PlaceList:
     lists = [listed for source in sources for listed in _chosen(source)]
     first = lists[0]
     for other in lists:
-        if (other.xy is None, other.km_per_unit) != (first.xy is None, first.km_per_unit):
+        if (other.lonlat is None, other.km_per_unit) != (first.lonlat is None, first.km_per_unit):
             raise InputError(f"{first.origin} and {other.origin} give coordinates differently. Use lon,lat in both.")
-    points = np.vstack([listed.lonlat if listed.xy is None else listed.xy for listed in lists])  # type: ignore[misc]
-    ids = [i for listed in lists for i in listed.ids]
-    names = [name for listed in lists for name in listed.names]
-    rows = _distinct(ids, points, [listed.origin for listed in lists for _ in listed.ids])
-    columns = {
-        name: np.concatenate([listed.columns.get(name, np.full(len(listed.ids), np.nan)) for listed in lists])[rows]
-        for name in dict.fromkeys(name for listed in lists for name in listed.columns)
-    }
-    if "altitude" in columns:
-        columns["altitude"] = np.where(columns["altitude"] < NO_ALTITUDE, np.nan, columns["altitude"])
-    return PlaceList(
-        first.origin + (f" and {len(lists) - 1} more" if len(lists) > 1 else ""),
-        tuple(ids[row] for row in rows),
-        tuple(names[row] for row in rows),
-        points[rows] if first.xy is None else None,
-        None if first.xy is None else points[rows],
-        columns,
-        first.notes,
-        first.km_per_unit,
-    )
+    places = join(*lists)
+    if "altitude" in places.columns:
+        places.columns["altitude"][places.columns["altitude"] < NO_ALTITUDE] = np.nan
+    gauge = pd.factorize(np.array(places.ids, object))[0]
+    rows = np.unique(gauge, return_index=True)[1]
+    if (moved := (np.abs(places.xy - places.xy[rows[gauge]]) > SAME_SPOT).any(axis=1)).any():
+        row = int(moved.argmax())
+        origin = [listed.origin for listed in lists for _ in listed.ids][row]
+        raise InputError(
+            f"{origin}: {places.ids[row]!r} is listed twice, at {places.xy[rows[gauge[row]]].tolist()} and at "
+            f"{places.xy[row].tolist()}. Delete one, or give it another id."
+        )
+    origin = first.origin + (f" and {len(lists) - 1} more" if len(lists) > 1 else "")
+    return replace(first, origin=origin, **vars(places.take(rows)))
 
 
 def _chosen(source: Source) -> list[PlaceList]:
@@ -65,7 +62,7 @@ def _chosen(source: Source) -> list[PlaceList]:
     if unknown := [word for word in source.only if matcher.find(word) < 0]:
         raise InputError(f"{source.path} does not list {some(unknown)}. Correct the source's `only`.")
     wanted = {matcher.ids[matcher.find(word)] for word in source.only}
-    return [listed.take([row for row, id_ in enumerate(listed.ids) if id_ in wanted]) for listed in lists]
+    return [listed.take(np.flatnonzero([id_ in wanted for id_ in listed.ids])) for listed in lists]
 
 
 def _read(content: Content, source: Source) -> PlaceList:
@@ -76,16 +73,3 @@ def _read(content: Content, source: Source) -> PlaceList:
     from raincast.inputs.netcdf.stations import read_netcdf_places
 
     return read_netcdf_places(content, source)
-
-
-def _distinct(ids: list[str], points: Array, origins: list[str]) -> Array:
-    """The first row of each id. Its other rows must give the same place."""
-    firsts: dict[str, int] = {}
-    first = np.array([firsts.setdefault(id_, row) for row, id_ in enumerate(ids)], dtype=np.int64)
-    if (moved := (np.abs(points - points[first]) > 1e-6).any(axis=1)).any():
-        row = int(moved.argmax())
-        raise InputError(
-            f"{origins[row]}: {ids[row]!r} is listed twice, at {points[first[row]].tolist()} and at "
-            f"{points[row].tolist()}. Delete one, or give it another id."
-        )
-    return np.array(list(firsts.values()), dtype=np.int64)

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import IntEnum
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from raincast.records import Array
+from raincast.records import Array, Places
 
 RainKind = Literal["amount", "rate", "accumulated"]
 
@@ -70,16 +70,8 @@ class Readings(FileRead):
 
     def take(self, rows: Array) -> Self:
         """The rows at these positions, or under this mask."""
-        return replace(
-            self,
-            station=self.station[rows],
-            times=self.times[rows],
-            values={name: column[rows] for name, column in self.values.items()},
-            runs=None if self.runs is None else self.runs[rows],
-            lines=None if self.lines is None else self.lines[rows],
-            members=None if self.members is None else self.members[rows],
-            voided=None if self.voided is None else self.voided[rows],
-        )
+        columns: dict[str, Any] = {name: own[rows] for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+        return replace(self, values={name: column[rows] for name, column in self.values.items()}, **columns)
 
     def where(self, row: int) -> str:
         """A row's place, for a message."""
@@ -87,25 +79,9 @@ class Readings(FileRead):
 
 
 @dataclass(frozen=True)
-class PlaceList:
-    """Gauges or sites as their file lists them, before projection. Exactly one of `lonlat` and `xy` is given."""
+class PlaceList(Places):
+    """Gauges or sites before projection. `xy` is as written: km, the units of `data.crs`, or the same as `lonlat`."""
 
-    origin: str
-    ids: tuple[str, ...]
-    names: tuple[str, ...]  # the id where the file has no name
-    lonlat: Array | None  # (place, 2) degrees
-    xy: Array | None  # (place, 2) as written: km, or the units of `data.crs`
-    columns: Mapping[str, Array]  # (place,) altitude, area and other numeric columns, NaN where blank
+    origin: str = ""
     notes: tuple[str, ...] = ()
     km_per_unit: float = 1.0  # of `xy` without a crs: 0.001 where the file says metres
-
-    def take(self, rows: list[int]) -> Self:
-        """The places at these positions."""
-        return replace(
-            self,
-            ids=tuple(self.ids[row] for row in rows),
-            names=tuple(self.names[row] for row in rows),
-            lonlat=None if self.lonlat is None else self.lonlat[rows],
-            xy=None if self.xy is None else self.xy[rows],
-            columns={name: values[rows] for name, values in self.columns.items()},
-        )

@@ -16,7 +16,6 @@ from raincast.inputs.places import read_places
 from raincast.inputs.record import read_record
 from raincast.inputs.report import Report
 from raincast.inputs.sources import read_source
-from raincast.records import Places
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".nc", ".nc4", ".gz", ".zip", ".dly", ".parquet")
 MODEL_WORDS = ("nwp", "forecast", "model", "era5")
@@ -59,8 +58,7 @@ def trial(found: Survey) -> tuple[timedelta, list[str]]:
     """The step that suits the readings, and the gauges with data if those are under half of a provider's whole list."""
     sources = [Source(path=path) for path in found.observations]
     with suppress(InputError):
-        listed = read_places([Source(path=path) for path in found.stations]) if found.stations else None
-        places = Places(listed.ids, listed.names, np.zeros((len(listed.ids), 2))) if listed else None
+        places = read_places([Source(path=path) for path in found.stations]) if found.stations else None
         for step in STEPS if sources else ():
             with suppress(InputError):
                 read = read_record(Data(observations=sources, step=step), places).observations

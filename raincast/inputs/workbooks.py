@@ -11,46 +11,41 @@ from typing import Any
 import openpyxl
 
 from raincast.errors import InputError
+from raincast.inputs.files import Content, refusing_damage, within_limit
 from raincast.limits import MAX_WORKBOOK_CELLS
 
 
-def sheets_as_csv(data: bytes, label: str, wanted: str | None) -> dict[str, bytes]:
+def read_sheets(content: Content, archive: zipfile.ZipFile, wanted: str | None) -> list[Content]:
     """The visible sheets that hold anything, or the one wanted. A CSV line has its row's number."""
-    try:
-        _count_cells(data, label)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            chosen = [s for s in book.worksheets if (s.title == wanted if wanted else s.sheet_state == "visible")]
-            if not chosen:
-                raise InputError(f"{label} has no sheet {wanted!r}. Set `sheet` to one of {book.sheetnames}.")
-            texts = {sheet.title: _as_csv(sheet, label) for sheet in chosen}
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl passes on whatever its XML and zip layers raise
-        raise InputError(f"{label} is truncated or damaged ({error}). Save the workbook again.") from None
-    return {title: text.encode(errors="replace") for title, text in texts.items() if text.strip(",\n")}
+    label = content.label
+    _count_cells(archive, label)
+    # openpyxl passes on whatever its XML and zip layers raise, and warns of styles, which hold no data.
+    with refusing_damage(label, Exception), warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(io.BytesIO(content.data), read_only=True, data_only=True)
+        chosen = [s for s in book.worksheets if (s.title == wanted if wanted else s.sheet_state == "visible")]
+        if not chosen:
+            raise InputError(f"{label} has no sheet {wanted!r}. Set `sheet` to one of {book.sheetnames}.")
+        texts = {sheet.title: text for sheet in chosen if (text := _as_csv(sheet, label)).strip(b",\n")}
+    return [
+        Content(f"{label} (sheet {title})", title if len(texts) > 1 or wanted else content.stem, text, sheet=True)
+        for title, text in texts.items()
+    ]
 
 
-def _count_cells(data: bytes, label: str) -> None:
+def _count_cells(archive: zipfile.ZipFile, label: str) -> None:
     """Refuse too large a workbook from its raw XML, as parsing that takes a hundred times longer."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
-            with archive.open(name) as sheet:
-                pieces = iter(partial(sheet.read, 2**22), b"")
-                cells = sum(piece.count(tag) for piece in pieces for tag in (b"<c ", b"<c>", b"<x:c "))
-            if cells > MAX_WORKBOOK_CELLS:
-                raise _too_large(label, cells)
+    for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
+        with archive.open(name) as sheet:
+            pieces = iter(partial(sheet.read, 2**22), b"")
+            _within_limit(sum(piece.count(tag) for piece in pieces for tag in (b"<c ", b"<c>", b"<x:c ")), label)
 
 
-def _too_large(label: str, cells: int) -> InputError:
-    return InputError(
-        f"{label} has a sheet that spans {cells:,} cells or more; the limit is {MAX_WORKBOOK_CELLS:,}. "
-        "Delete its stray cells, or save it as CSV."
-    )
+def _within_limit(cells: int, label: str) -> None:
+    cure = "Delete its stray cells, or save it as CSV"
+    within_limit(cells, MAX_WORKBOOK_CELLS, f"{label} has a sheet that spans", "cells or more", cure)
 
 
-def _as_csv(sheet: Any, label: str) -> str:
+def _as_csv(sheet: Any, label: str) -> bytes:
     sheet.reset_dimensions()  # some programs record a wrong size
     rows: list[list[str]] = []
     width = span = 0
@@ -61,11 +56,10 @@ def _as_csv(sheet: Any, label: str) -> str:
         rows.append(texts)
         width = max(width, len(texts))
         span = max(span + len(row), width * len(rows) // 2, len(rows))
-        if span > MAX_WORKBOOK_CELLS:
-            raise _too_large(label, span)
+        _within_limit(span, label)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) if row else row for row in rows)
-    return text.getvalue()
+    return text.getvalue().encode(errors="replace")
 
 
 def _padded(cell: Any) -> str:

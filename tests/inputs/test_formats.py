@@ -17,7 +17,7 @@ from pyogrio.raw import write
 from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs import workbooks
-from raincast.inputs.geojson import read_outlines
+from raincast.inputs.layers import read_layer
 from raincast.inputs.places import read_places
 from tests.gauge_files import NAN, at, read, same
 
@@ -46,8 +46,8 @@ def test_areas_and_places_from_gis_files(tmp_path, kind):
         paths[name] = layer(tmp_path / ("both.gpkg" if kind == "gpkg" else f"{name}/a.shp"), shape, layer=name)
         if kind == "zip":
             paths[name] = tmp_path / shutil.make_archive(tmp_path / name, "zip", tmp_path, name)
-    outlines = read_outlines(paths["basins"])
-    assert (shapely.Polygon(outlines.polygons["Aare"][0][0]).area, outlines.crs) == (4e6, "EPSG:2056")
+    outlines = read_layer(paths["basins"], "Polygon")
+    assert (outlines.geometries[0].area, outlines.properties, outlines.crs) == (4e6, [{"name": "Aare"}], "EPSG:2056")
     places = read_places([Source(path=paths["gauges"])])
     assert places.ids == ("Aare",)
     np.testing.assert_allclose(places.lonlat, [[7.43863, 46.95108]], atol=1e-4)
@@ -56,8 +56,8 @@ def test_areas_and_places_from_gis_files(tmp_path, kind):
 def test_a_shapefile_without_its_companions_is_refused(tmp_path):
     path = layer(tmp_path / "a.shp", BERN.buffer(9))
     path.with_suffix(".shx").unlink()
-    with pytest.raises(InputError, match="damaged or incomplete"):
-        read_outlines(path)
+    with pytest.raises(InputError, match=r"damaged.*\.shx"):
+        read_layer(path, "Polygon")
 
 
 def test_parquet_keeps_its_zone_ids_and_gaps(tmp_path):

@@ -7,8 +7,7 @@ from pyproj import Geod, Transformer
 
 from raincast.errors import InputError
 from raincast.geometry.projection import Projection
-from raincast.inputs.coordinates import shapes
-from raincast.inputs.geojson import read_outlines
+from raincast.inputs.coordinates import read_areas
 from tests.outlines import box, collection, feature, polygon
 
 SQUARE = polygon(box(0, 0, 2, 2))
@@ -19,7 +18,7 @@ def areas(tmp_path, document, centre=None, crs=None, encoding="utf-8"):
     path = tmp_path / "basin.geojson"
     path.write_text(document if isinstance(document, str) else json.dumps(document, ensure_ascii=False), encoding)
     projection = centre and Projection.around(np.array([centre]))
-    return {name: shape.area for name, shape in shapes(read_outlines(path), crs, projection).items()}
+    return {name: shape.area for name, shape in read_areas(path, crs, projection).items()}
 
 
 @pytest.mark.parametrize(
@@ -29,7 +28,7 @@ def areas(tmp_path, document, centre=None, crs=None, encoding="utf-8"):
         (feature(polygon(box(0, 0, 2, 2)[::-1])) | {"id": 7}, {"7": 4}),
         (feature(polygon(box(0, 0, 4, 4), box(1, 1, 2, 2)), NAME="Aare"), {"Aare": 15}),
         (feature(SQUARE, id=3, basin_name="Upper\nAare\0"), {"Upper Aare": 4}),
-        (polygon([[0, 0, 500], [2, 0, 510], [2, 2, 520]]), {"basin": 2}),
+        (polygon([[0, 0, 500], [2, 0], [2, 2, 520, 7]]), {"basin": 2}),
         (polygon([[0, 0], [2, 2], [2, 0], [0, 2], [0, 0]]), {"basin": 2}),
         (
             {"type": "MultiPolygon", "coordinates": [[box(0, 0, 2, 2)], [box(1, 0, 3, 2)], [box(8, 8, 9, 9)]]},
@@ -77,12 +76,12 @@ def test_projected_polygons_take_their_own_crs_or_the_configs(tmp_path):
     [
         ('{\n"type": "Pol', "line 2 is not valid JSON"),
         pytest.param("[" * 100_000, "nested too deeply", id="deep"),
-        ([1, 2], "expected a Feature"),
-        ({"type": "Topology"}, "Topology"),
+        ([1, 2], "not valid GeoJSON"),
+        ({"type": "Topology"}, "(?i)topology"),
         (POINT, "no Polygon"),
-        (polygon([[0, 0], [1, "1"], [2, 0]]), r"feature 1: \[1, '1'\] is not a position"),
-        (polygon([[0, 0], [1, float("nan")], [2, 0]]), "not a position"),
-        (polygon(*box(0, 0, 1, 1)), "is not a ring"),
+        (polygon([[0, 0], [1, "a"], [2, 0]]), "feature 1 is not valid GeoJSON.*'a'"),
+        (polygon([[0, 0], [1, float("nan")], [2, 0]]), "feature 1 has a coordinate that is not a number"),
+        (polygon(*box(0, 0, 1, 1)), "feature 1 is not valid GeoJSON"),
         (polygon([[0, 0], [1, 1], [2, 2], [0, 0]]), "encloses no area"),
     ],
 )

@@ -6,8 +6,7 @@ import shapely
 from matplotlib.image import imread
 
 from raincast.config import load_config
-from raincast.inputs.coordinates import shapes
-from raincast.inputs.geojson import read_outlines
+from raincast.inputs.coordinates import read_areas
 from raincast.inputs.network import load_network
 from raincast.workflows.tessellate import tessellate
 from tests.outlines import box, feature, polygon
@@ -40,6 +39,6 @@ def test_cells_across_the_date_line_are_cut_and_read_back(tmp_path):
     assert (west.min(), east.max()) == (-180, 180)
     assert (east - west).max() < 2
     assert shapely.is_ccw(shapely.get_exterior_ring(parts)).all()
-    again = shapes(read_outlines(result.files[1]), None, load_network(config).projection)
+    again = read_areas(result.files[1], None, load_network(config).projection)
     assert [shape.area for shape in again.values()] == pytest.approx(result.table.area.tolist(), rel=1e-3)
     assert result.weights.weight.sum() == pytest.approx(1)

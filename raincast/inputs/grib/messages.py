@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from pyproj.exceptions import ProjError
 
 from raincast.errors import InputError
+from raincast.inputs.files import refusing_damage
 from raincast.inputs.grib.damage import find_damage
 from raincast.limits import FIRST_YEAR, LAST_YEAR
 from raincast.records import Array
@@ -20,7 +20,7 @@ except (ImportError, RuntimeError):  # RuntimeError: the bindings without their 
     eccodes = None
 
 MISSING = 1e30  # in place of the library's 9999, which can be a real value
-DAMAGE = (OSError, ValueError, LookupError, ArithmeticError, MemoryError, ProjError)
+DAMAGE = (LookupError, ArithmeticError, MemoryError)
 
 
 # The library takes a millisecond to look up each of the NAMES, so they are remembered by the numbers that decide them.
@@ -82,13 +82,11 @@ def messages(path: Path, label: str) -> Iterator[Iterator[Message]]:
     """The file's messages. Whatever damage raises within the block is an InputError."""
     if eccodes is None:
         raise InputError(f"{label} is a GRIB file, which needs an extra: pip install 'raincast[grib]'.")
-    try:
+    with refusing_damage(label, *DAMAGE, eccodes.CodesInternalError):
         if damage := find_damage(path):
             raise ValueError(damage)
         with path.open("rb") as file, closing(_each(file)) as stream:
             yield stream
-    except (*DAMAGE, eccodes.CodesInternalError) as error:
-        raise InputError(f"{label} is truncated or damaged ({error}). Download it again.") from None
 
 
 def _each(file: BinaryIO) -> Generator[Message, None, None]:

@@ -10,7 +10,7 @@ from netCDF4 import default_fillvals
 
 from raincast.config.data import Source
 from raincast.errors import InputError
-from raincast.inputs.files import Content
+from raincast.inputs.files import Content, refusing_damage, within_limit
 from raincast.inputs.netcdf.damage import find_damage
 from raincast.limits import MAX_NETCDF_VALUES
 from raincast.records import Array, some
@@ -19,18 +19,8 @@ from raincast.runtime.netcdf import open_dataset
 Index = Mapping[str, slice]
 """The part to read along some dimensions; the others are read whole."""
 
+DAMAGE = (LookupError, AttributeError, TypeError)
 ABSURD = 1e19  # fill values such as 1e20 and 9.97e36 are often undeclared
-
-
-@contextmanager
-def _library(origin: str) -> Iterator[None]:
-    try:
-        yield
-    except (FileNotFoundError, PermissionError) as error:
-        raise InputError(f"{origin} cannot be read: {error.strerror}. Check the path in the config.") from None
-    except (OSError, RuntimeError, ValueError, LookupError, AttributeError, TypeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{origin} is truncated or damaged ({reason}). Download or write it again.") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +68,7 @@ class Variable:
         parts = tuple((index or {}).get(name, slice(None)) for name in self.sizes)
         lengths = [len(range(size)[part]) for size, part in zip(self.sizes.values(), parts, strict=True)]
         check_size(np.prod(lengths, dtype=float), self.where)
-        with _library(self.origin):
+        with refusing_damage(self.origin, *DAMAGE):
             return np.asarray(self.handle[(*parts, ...)] if parts else self.handle[...])
 
     def numbers(self, index: Index | None = None, *, zero_is_value: bool = False) -> Array:
@@ -181,11 +171,11 @@ def opened(content: Content, source: Source) -> Iterator[File]:
     """The file, closed again on leaving. Any damage is an InputError."""
     origin = content.label
     with content.on_disk() as path, ExitStack() as stack:
-        with _library(origin):
+        with refusing_damage(origin, *DAMAGE):
             if damage := find_damage(path):
                 raise ValueError(damage)
             dataset = open_dataset(path)
-            stack.callback(_library(origin)(dataset.close))
+            stack.callback(refusing_damage(origin, *DAMAGE)(dataset.close))
             dataset.set_auto_maskandscale(False)
             dataset.set_auto_chartostring(False)
             variables = {name: _variable(item, origin) for name, item in dataset.variables.items() if _is_plain(item)}
@@ -194,11 +184,7 @@ def opened(content: Content, source: Source) -> Iterator[File]:
 
 
 def check_size(count: float, where: str) -> None:
-    if count > MAX_NETCDF_VALUES:
-        raise InputError(
-            f"{where} has {count:,.0f} values to read; the limit is {MAX_NETCDF_VALUES:,}. "
-            "Cut the file to the period and stations needed."
-        )
+    within_limit(count, MAX_NETCDF_VALUES, f"{where} has", "values to read", "Cut it to the period and stations needed")
 
 
 def arranged(values: Array, dimensions: Sequence[str], onto: Collection[str]) -> Array:

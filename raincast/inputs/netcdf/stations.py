@@ -81,61 +81,35 @@ def find_stations(file: File) -> Stations:
 
 
 def read_netcdf_places(content: Content, source: Source) -> PlaceList:
-    """The stations with their coordinates, names and altitudes."""
+    """The stations with their coordinates, names and altitudes. A long layout repeats each."""
     with opened(content, source) as file:
-        return _station_list(file)
-
-
-def _station_list(file: File) -> PlaceList:
-    listed = _listed(file)
-    _, first = np.unique(listed.station, return_index=True)
-    first = first[listed.station[first] >= 0]
-
-    def along(role: str) -> Variable | None:
+        listed = _listed(file)
         per_station = {listed.dimension} if len(listed.station) > 1 else set()
-        return next((item for item in place_variables(file, role) if item.varying == per_station), None)
-
-    lonlat = _pairs(along("lon"), along("lat"), listed, first, [360, 90])
-    xy = None if lonlat is not None else _pairs(along("x"), along("y"), listed, first, [np.inf, np.inf])
-    if lonlat is None and xy is None:
-        raise file.lacks("longitude and latitude for each station", "lon: NAME, lat")
-    names = listed.ids
-    if name := along("name"):
-        texts = name.texts()
-        names = tuple(texts[i] or fallback for i, fallback in zip(first, listed.ids, strict=True))
-    columns = {role: _measured(file, role, found)[first] for role in ("altitude", "area") if (found := along(role))}
-    x = along("x")
-    metres = conversion("altitude", x.says("units")) if x and xy is not None else None
+        found = {role: v for role in PLACE for v in place_variables(file, role)[::-1] if v.varying == per_station}
+        axes = ("lon", "lat") if {"lon", "lat"} <= found.keys() else ("x", "y")
+        if not set(axes) <= found.keys():
+            raise file.lacks("longitude and latitude for each station", "lon: NAME, lat")
+        used = np.flatnonzero(listed.station >= 0)
+        ids = tuple(listed.ids[station] for station in listed.station[used])
+        names = np.array(found["name"].texts(), object)[used] if "name" in found else ids
+        points = np.column_stack([found[axis].numbers().ravel()[used] for axis in axes])
+        columns = {role: _measured(file, role, found[role])[used] for role in ("altitude", "area") if role in found}
+    lonlat = points if "lon" in axes else None
+    if (wrong := ~(np.abs(points) <= (np.inf if lonlat is None else [360, 90])).all(axis=1)).any():
+        raise InputError(
+            f"{file.origin}: station {ids[wrong.argmax()]} is at {points[wrong][0].tolist()}, which is no place. "
+            "Mend the file, or list the stations in a CSV file."
+        )
+    metres = conversion("altitude", found["x"].says("units")) if lonlat is None else None
+    names = tuple(name or id_ for name, id_ in zip(names, ids, strict=True))
     return PlaceList(
-        file.origin, listed.ids, names, lonlat, xy, columns, tuple(file.notes), metres[0] / 1000 if metres else 1.0
+        ids, names, points, lonlat, columns, file.origin, tuple(file.notes), metres[0] / 1000 if metres else 1
     )
 
 
 def _measured(file: File, role: str, variable: Variable) -> Array:
-    unit, values = file.source.units.get(role, variable.says("units")), variable.numbers().ravel()
-    factor, _ = conversion(role, unit) or (1, 0)
-    return values * factor
-
-
-def _pairs(
-    east: Variable | None, north: Variable | None, listed: Stations, first: Array, most: list[float]
-) -> Array | None:
-    if east is None or north is None:
-        return None
-    pairs = np.column_stack([east.numbers().ravel(), north.numbers().ravel()])
-    own = pairs[first]
-    if (wrong := ~(np.abs(own) <= most).all(axis=1)).any():
-        x, y = own[wrong][0]
-        raise InputError(
-            f"{east.origin}: station {listed.ids[wrong.argmax()]} is at {east.name} {x:g}, {north.name} {y:g}, "
-            "which is no place. Mend the file, or list the stations in a CSV file."
-        )
-    if (moved := (listed.station >= 0) & (np.abs(pairs - own[listed.station]) > 1e-4).any(axis=1)).any():
-        raise InputError(
-            f"{east.origin}: station {listed.ids[listed.station[moved][0]]} is at two places. "
-            "Give each its own id, or list the stations in a CSV file."
-        )
-    return own
+    factor, _ = conversion(role, file.source.units.get(role, variable.says("units"))) or (1, 0)
+    return variable.numbers().ravel() * factor
 
 
 def _listed(file: File) -> Stations:

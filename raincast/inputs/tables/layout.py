@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from raincast.errors import InputError
 from raincast.inputs.columns import heading, key
-from raincast.inputs.files import NoTableError
+from raincast.inputs.files import NoTableError, within_limit
 from raincast.limits import MAX_COLUMNS, MAX_LINE_BYTES
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -77,8 +77,7 @@ def find_layout(data: bytes, label: str, anchors: Collection[str], names: Mappin
             f"{label}: no header was found in the first {SEARCHED:,} lines, which begin {lines[0][:80]!r}. "
             "Put a line of column names above the table, such as time,station,precipitation or station,lon,lat."
         )
-    if len(best[1].header) > MAX_COLUMNS:
-        raise InputError(f"{label} has {len(best[1].header):,} columns; the limit is {MAX_COLUMNS:,}. Split it.")
+    within_limit(len(best[1].header), MAX_COLUMNS, f"{label} has", "columns", "Split it")
     return best[1]
 
 

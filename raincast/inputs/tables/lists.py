@@ -45,10 +45,10 @@ def read_list(content: Content, source: Source) -> PlaceList:
         if name not in ("station", "name", *COORDINATES):
             columns[name] = table.numbers(name, column, table.unit(name, column))
     table.notes += [f"{name} from {table.header[column[0]]!r}" for name, column in roles.items()]
-    lonlat, xy = (None, points) if projected else (points, None)
+    lonlat = None if projected else points
     metres = conversion("altitude", table.unit("x", roles["x"][0]) or "km") if projected else None
     scale = metres[0] / 1000 if metres else 1.0
-    return PlaceList(table.label, tuple(ids), tuple(names), lonlat, xy, columns, tuple(table.notes), scale)
+    return PlaceList(tuple(ids), tuple(names), points, lonlat, columns, table.label, tuple(table.notes), scale)
 
 
 def _words(table: Table, name: str) -> list[str]:
