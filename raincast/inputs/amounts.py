@@ -1,36 +1,19 @@
-"""Regular readings as amounts over known intervals that end on the clock's marks."""
+"""Regular readings as amounts over known intervals, and the refusal of those that cannot be summed onto the steps."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from raincast.errors import InputError
 from raincast.inputs.counters import increments
-from raincast.inputs.durations import seconds
+from raincast.inputs.durations import DAY, duration
 from raincast.inputs.intervals import gauge_intervals, snapped, stretched
 from raincast.inputs.ledger import Ledger
-from raincast.inputs.misfits import refuse_misfits
-from raincast.inputs.readings import Readings, Reset
+from raincast.inputs.readings import Convention
 from raincast.inputs.rows import UNKNOWN, Rows, without_duplicates
+from raincast.records import Array
 
-
-@dataclass(frozen=True)
-class Convention:
-    """What files must share to be read as one record."""
-
-    stamp: str
-    interval: int  # seconds, or 0 where none is given
-    rain_kind: str | None  # None without rain
-    kind_is_stated: bool
-    reset: Reset | None
-    is_log: bool
-
-    @classmethod
-    def of(cls, file: Readings) -> "Convention":
-        kind = file.rain_kind if "precipitation" in file.values else None
-        return cls(
-            file.stamp, seconds(file.interval), kind, file.kind_is_stated, file.reset, file.is_log and bool(kind)
-        )
+EXCLUDE = "or leave the gauge out with data.exclude"
 
 
 def as_amounts(rows: Rows, convention: Convention, step: int, ledger: Ledger, *, lenient: bool) -> Rows:
@@ -77,3 +60,68 @@ def refuse_running_totals(rows: Rows, convention: Convention) -> None:
             f"{rises:,} times and falling {falls:,}. Set the source's `rain: accumulated` (and `reset`, if it starts "
             "again at fixed hours), or `rain: amount`."
         )
+
+
+def refuse_misfits(rows: Rows, stamps: Array, fits: Array, step: int, *, lenient: bool) -> None:
+    """Refuse a record that mostly misfits everywhere, and a gauge that misfits at a steady beat.
+
+    `stamps` (row,) are the times before any was moved to a mark.
+    """
+    measured = np.isfinite(rows.rain)
+    wrong = measured & ~fits
+    if not wrong.any():
+        return
+    steady = np.diff(rows.time, prepend=0) == rows.length
+    counts, wrongs, beats = (
+        np.bincount(rows.station[mask], minlength=len(rows.ids)) for mask in (measured, wrong, wrong & steady)
+    )
+    judged = counts > 1  # a lone reading shows no interval at all
+    hopeless = judged & (wrongs > counts / 2)
+    if not hopeless[judged].all():
+        hopeless &= (beats >= 5) & (beats > counts / 2) & (not lenient)
+    if hopeless.any():
+        own = np.flatnonzero(wrong & (rows.station == hopeless.argmax()))
+        typical = own[np.argsort(rows.length[own], kind="stable")[(len(own) - 1) // 2]]
+        length = int(rows.length[typical])
+        offset = _suitable_offset(stamps[measured], rows.length[measured], length, rows.offset, max(step, length))
+        if length > step:
+            raise too_coarse(rows.place(own[0]), length, step, offset)
+        raise _misfit(rows, typical, step, offset)
+
+
+def too_coarse(place: str, length: int, step: int, offset: int | None = None) -> InputError:
+    often = "less than daily" if length > DAY else "daily (24h)" if length == DAY else f"every {duration(length)}"
+    longer = "a longer data.step" if DAY % length else f"`data.step: {duration(length)}`"
+    longer += f" with `data.offset: {duration(offset)}`" if offset else ""
+    return InputError(
+        f"{place} reports {often}, which is coarser than the step of {duration(step)}, and a total cannot be split. "
+        f"Use finer data, or {longer}, {EXCLUDE}. If rows are only absent, set the source's `interval`; if they are "
+        "absent when dry, also `absent: dry`."
+    )
+
+
+def _misfit(rows: Rows, typical: int, step: int, offset: int | None) -> InputError:
+    length = int(rows.length[typical])
+    if step % length:
+        return InputError(
+            f"{rows.place(typical)} reports every {duration(length)}, which does not divide the step of "
+            f"{duration(step)}. Set data.step to a multiple of it, {EXCLUDE}. For a log, set `absent: dry`."
+        )
+    if offset is None:
+        cure = f"Check the source's `timezone` and `interval`, {EXCLUDE}. For a log, set `absent: dry`."
+    else:
+        cure = f"If the source's `timezone` is right, set `data.offset: {duration(offset)}`, which suits its readings."
+    return InputError(
+        f"{rows.place(typical)}: the {duration(length)} reading that ends at {rows.moment(typical)} cannot be summed "
+        f"onto steps of {duration(step)}, which are aligned to {rows.offset // 3600:02}:{rows.offset // 60 % 60:02} "
+        f"UTC. {cure}"
+    )
+
+
+def _suitable_offset(stamps: Array, lengths: Array, length: int, offset: int, step: int) -> int | None:
+    """The commonest lag behind the marks among readings of this length, if nearly all readings would fit it."""
+    if DAY % length:
+        return None
+    minutes = (stamps[lengths == length] + offset + 30) % length // 60
+    candidate = 60 * int(np.bincount(minutes).argmax())
+    return candidate if snapped(stamps + offset - candidate, lengths, step)[1].mean() >= 0.95 else None

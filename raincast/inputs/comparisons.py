@@ -7,7 +7,7 @@ import numpy as np
 from raincast.geometry.voronoi import distances
 from raincast.inputs.durations import DAY, duration, seconds
 from raincast.inputs.screening import WITNESSES, Flag, neighbours
-from raincast.records import Array, Observations, iso
+from raincast.records import Array, Observations, iso, known_mean
 
 COINCIDING = 0.01  # km
 FAR = 10  # times the usual distance to the nearest gauge,
@@ -74,8 +74,7 @@ def _spikes(own: Array, others: Array, observations: Observations) -> Iterator[t
 def _shifted(own: Array, others: Array, observations: Observations) -> Iterator[tuple[str, str]]:
     """A gauge that in some year is clearly better correlated with its neighbours' mean at a lag of up to a day."""
     step = seconds(observations.step)
-    counts = np.isfinite(others).sum(axis=0)
-    mean = np.nansum(others, axis=0) / np.where(counts, counts, np.nan)
+    mean = known_mean(others, 0)
     margin = 0.1 if step == DAY else 0.15  # rain may take some hours from gauge to gauge, but not a day
     years = np.array_split(np.arange(len(own)), max(int(len(own) * step / DAY / 365), 1))
     found = []
@@ -98,14 +97,9 @@ def _shifted(own: Array, others: Array, observations: Observations) -> Iterator[
 
 def _lagged_correlation(own: Array, other: Array, reach: int) -> Array:
     """At lags of `own` from -reach to reach. Square roots keep one storm from deciding."""
-    first, second = (_anomalies(np.sqrt(rain)) for rain in (own, other))
+    first, second = (np.nan_to_num(root - known_mean(root)) for root in np.sqrt([own, other]))
     spread = np.sqrt((first @ first) * (second @ second))
     return np.asarray(np.correlate(np.pad(first, reach), second) / max(spread, 1e-9))
-
-
-def _anomalies(values: Array) -> Array:
-    known = np.isfinite(values)
-    return np.where(known, values - values[known].mean(), 0)
 
 
 def _never_wet(observations: Observations) -> list[Flag]:

@@ -189,12 +189,13 @@ def within_limit(count: float, limit: int, subject: str, things: str, cure: str)
 @contextmanager
 def refusing_damage(label: str, *errors: type[Exception]) -> Iterator[None]:
     """Turn what a library raises on a broken file into a refusal. Give any `errors` beyond the usual ones."""
+    errors += DAMAGE
     try:
         yield
     except InputError:
         raise
     except (FileNotFoundError, PermissionError) as error:
         raise InputError(f"{label} cannot be read: {error.strerror}. Check the path and its permissions.") from None
-    except (*DAMAGE, *errors) as error:
+    except errors as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{label} is truncated or damaged ({reason}). Download or export it again.") from None

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from raincast.errors import InputError
-from raincast.inputs.amounts import Convention, refuse_running_totals
+from raincast.inputs.amounts import refuse_misfits, refuse_running_totals, too_coarse
 from raincast.inputs.counters import increments
 from raincast.inputs.intervals import snapped
 from raincast.inputs.ledger import Ledger
-from raincast.inputs.misfits import refuse_misfits, too_coarse
-from raincast.inputs.readings import Loss
+from raincast.inputs.readings import Convention, Loss
 from raincast.inputs.rows import Rows, changes, joined
 from raincast.inputs.steps import require_span
 from raincast.records import Array

@@ -1,4 +1,4 @@
-"""Whether one gauge's readings could be rain at all. This masks nothing; each flag names the key that settles it."""
+"""Whether one gauge's readings could be rain at all. Each flag names the key that settles it."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -28,10 +28,19 @@ class Series:
 
 
 def implausible(rows: Rows, step: int, unit_assumed: Collection[str]) -> list[Flag]:
-    """At most one flag for each gauge, as one misreading has several symptoms."""
-    usable = np.isfinite(rows.rain) & ~impossible(rows.rain, rows.length)
+    """Flags for impossible amounts, and at most one more for each gauge, as one misreading has several symptoms."""
+    flawed = impossible(rows.rain, rows.length)
+    usable = np.isfinite(rows.rain) & ~flawed
     flags = []
     for id_, own in rows.by_gauge().items():
+        for kind, sign in (("negative", -1), ("impossible", 1)):
+            if len(wrong := own.start + np.flatnonzero(flawed[own] & (sign * rows.rain[own] > 0))):
+                detail = (
+                    f"{kind} amounts ({len(wrong):,}), such as {rows.rain[wrong[-1]]:g} mm at {rows.moment(wrong[-1])} "
+                    f"in {rows.where(rows.entry[wrong[-1]])}; their steps are left out. If it is a code, list it in "
+                    "the source's `missing` or `trace`."
+                )
+                flags.append(Flag(id_, kind, detail, rows.utc(wrong[-1])))
         kept = usable[own]
         series = Series(id_, rows.rain[own][kept], rows.time[own][kept], rows.length[own][kept].clip(1, step))
         checks = [_code, _rolling, _climbing, _never_dry, *[_unit] * (id_ in unit_assumed), _too_wet, _lumped]

@@ -2,12 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
-from raincast.inputs.rows import Rows, changes
-from raincast.inputs.screening import Flag, impossible
 from raincast.records import Array
 
 SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768)
@@ -59,28 +56,3 @@ def in_range(name: str, values: Array, place: Callable[[Array], str], warnings: 
         "missing. Check the source's `units`, or list the code in `missing`."
     )
     return np.where(wrong, np.nan, values)
-
-
-def within_ranges(rows: Rows, warnings: list[str]) -> Rows:
-    values = {
-        name: in_range(name, column, lambda wrong: rows.place(int(wrong.argmax())), warnings)
-        for name, column in rows.values.items()
-    }
-    return replace(rows, values=values)
-
-
-def impossible_amounts(rows: Rows) -> list[Flag]:
-    """A flag for each gauge with negative amounts, and for each with amounts above the world record."""
-    rain = rows.rain
-    flags = []
-    flawed = impossible(rain, rows.length)
-    for kind, mask in (("negative", flawed & (rain < 0)), ("impossible", flawed & (rain > 0))):
-        found = np.flatnonzero(mask)
-        for own in np.split(found, np.flatnonzero(changes(rows.station[found])))[1:]:
-            detail = (
-                f"{kind} amounts ({len(own):,}), such as {rain[own[-1]]:g} mm at {rows.moment(own[-1])} in "
-                f"{rows.where(rows.entry[own[-1]])}; their steps are left out. If it is a code, list it in the "
-                "source's `missing` or `trace`."
-            )
-            flags.append(Flag(rows.ids[rows.station[own[0]]], kind, detail, rows.utc(own[-1])))
-    return flags

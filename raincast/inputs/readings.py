@@ -1,7 +1,7 @@
 """What every reader returns: one file's rows, in our names and units, not yet on the model's steps."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from enum import IntEnum
 from typing import Any, Literal, Self
 
@@ -33,6 +33,18 @@ class Reset:
     zone: str
 
 
+@dataclass(frozen=True, kw_only=True)
+class Convention:
+    """What files must share to be read as one record."""
+
+    stamp: Literal["end", "start"] = "end"  # which end of its interval a time marks
+    interval: int = 0  # each reading's seconds, or 0 if they must be inferred
+    rain_kind: RainKind | None = "amount"  # mm in the interval, mean mm/h over it, mm so far, or None without rain
+    kind_is_stated: bool = False  # by the source's `rain`
+    reset: Reset | None = None
+    is_log: bool = False  # between the first and last rows, no row means no rain
+
+
 @dataclass(frozen=True)
 class FileRead:
     """What any reader says about a file, whatever form it gives the values."""
@@ -46,7 +58,7 @@ class FileRead:
 
 
 @dataclass(frozen=True)
-class Readings(FileRead):
+class Readings(FileRead, Convention):
     """One row per station and time (and run), in any order. Duplicates, gaps and jittered stamps are dealt with later.
 
     `values` holds `precipitation`, the other weather columns in the interface's units, and any further numeric
@@ -57,16 +69,14 @@ class Readings(FileRead):
     times: Array  # (row,) datetime64[s], UTC
     values: Mapping[str, Array]  # (row,) float64 each, NaN where missing
     runs: Array | None = None  # (row,) datetime64[s], a weather model's nominal times, without the delay
-    stamp: Literal["end", "start"] = "end"  # which end of its interval a time marks
-    interval: np.timedelta64 | None = None  # each reading's length where the file states it; otherwise inferred
-    rain_kind: RainKind = "amount"  # mm in the interval, mean mm/h over it, or mm since the run's start
-    kind_is_stated: bool = False  # by the source's `rain`
-    reset: Reset | None = None
     lines: Array | None = None  # (row,) line numbers, for messages
     members: Array | None = None  # (row,) an ensemble's labels, which mean the same in every file
     voided: Array | None = None  # (row,) the Loss for which a gauge's rain must not be used, or 0
-    is_log: bool = False  # between the first and last rows, no row means no rain
     unit_assumed: bool = False  # nothing says that the rain is in mm
+
+    @property
+    def convention(self) -> Convention:
+        return Convention(**{field.name: getattr(self, field.name) for field in fields(Convention)})
 
     def take(self, rows: Array) -> Self:
         """The rows at these positions, or under this mask."""

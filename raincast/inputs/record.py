@@ -1,27 +1,31 @@
 """The gauges' record, read from its sources and put on the steps."""
 
+from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
 from raincast.config.data import Data, Source
 from raincast.errors import InputError
-from raincast.inputs.assembly import assemble
+from raincast.inputs.amounts import as_amounts
 from raincast.inputs.durations import DAY, duration, seconds
 from raincast.inputs.files import AbsentError, NoTableError
 from raincast.inputs.ledger import Ledger
+from raincast.inputs.logs import log_amounts
 from raincast.inputs.matching import Matcher
 from raincast.inputs.plausibility import implausible
-from raincast.inputs.ranges import impossible_amounts
-from raincast.inputs.readings import Readings
+from raincast.inputs.ranges import in_range
+from raincast.inputs.readings import Convention, Readings
 from raincast.inputs.report import Notes, Report
-from raincast.inputs.rows import Rows
+from raincast.inputs.rows import Rows, joined
 from raincast.inputs.screening import Flag
 from raincast.inputs.sources import read_source
 from raincast.inputs.steps import observations_on_steps
 from raincast.inputs.window import Window
-from raincast.records import Array, Observations, Places, iso, some
+from raincast.records import Array, Observations, Places, iso, on_step, some
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ def read_record(
         report.warnings.append(f"data.exclude names {some(unknown)}, but there is no such gauge. Check the spelling.")
     positions = [np.where(np.isin(own, excluded), -1, own) for own in matcher.match(files, report)]
     ledger = Ledger(sum(len(file.times) for file in files), matcher.ids)
-    rows = assemble(files, positions, ledger, data, until, report)
+    rows = _assemble(files, positions, ledger, data, until, report)
     origins = some((file.origin for file in files), 2)
     if rows is None:
         when = "outside data.exclude" if until is None else f"at or before {iso(until)}"
@@ -73,7 +77,6 @@ def read_record(
     ledger.close(rows, observations)
     flags = (
         *_without_steps(rows, observations, excluded),
-        *impossible_amounts(rows),
         *implausible(rows, step, ledger.unit_assumed),
         *ledger.flags,
     )
@@ -106,15 +109,12 @@ def _without_steps(rows: Rows, observations: Observations, excluded: list[int]) 
     flags = []
     for station in np.flatnonzero(np.isnan(observations.rain).all(axis=0)):
         if station in excluded:
-            kind = "excluded"
-            detail = "left out by data.exclude."
+            flags.append(Flag(rows.ids[station], "excluded", "left out by data.exclude."))
         elif measured[station]:
-            kind = "no whole step"
             detail = f"its {measured[station]:,} readings make no whole step. Check the source's `interval`."
+            flags.append(Flag(rows.ids[station], "no whole step", detail))
         else:
-            kind = "empty"
-            detail = "empty, without any observation."
-        flags.append(Flag(rows.ids[station], kind, detail))
+            flags.append(Flag(rows.ids[station], "empty", "empty, without any observation."))
     return flags
 
 
@@ -127,7 +127,7 @@ def _note_intervals(files: Sequence[Readings], rows: Rows, step: int, report: Re
         fitting = own[(own > 0) & (own <= step)]
         if file.is_log:
             report.note("a log, in which no row means no rain", file=file.origin)
-        elif len(fitting) and "precipitation" in file.values:
+        elif len(fitting) and file.rain_kind:
             usual = duration(int(np.bincount(fitting).argmax()))
             kind = {"amount": "amounts", "rate": "rates", "accumulated": "running totals"}[file.rain_kind]
             report.note(f"rain as {kind} every {usual}, stamped at the {file.stamp}", file=file.origin)
@@ -136,3 +136,53 @@ def _note_intervals(files: Sequence[Readings], rows: Rows, step: int, report: Re
             if moved := np.count_nonzero(late):
                 most = duration(np.abs(late).max())
                 report.note(f"{moved:,} daily totals moved by up to {most} to the end of their step", file=file.origin)
+
+
+def _assemble(
+    files: Sequence[Readings],
+    positions: Sequence[Array],
+    ledger: Ledger,
+    data: Data,
+    until: np.datetime64 | None,
+    report: Report,
+) -> Rows | None:
+    """Sorted amounts, or None if nothing is known by `until`. `positions` place each file's ids among the gauges."""
+    firsts = list(accumulate((len(file.times) for file in files), initial=0))
+    offset = seconds(data.offset)
+
+    def where(entry: int) -> str:
+        file = bisect_right(firsts, entry) - 1
+        return files[file].where(entry - firsts[file])
+
+    groups: dict[Convention, list[Rows]] = defaultdict(list)
+    blanked: list[str] = []
+    for file, own, first in zip(files, positions, firsts, strict=False):
+        times = file.times.astype("datetime64[s]", copy=False).view(np.int64) - offset
+        station = own.astype(np.int32)[file.station]
+        labels = (first + np.arange(len(times)), station, times, np.zeros(len(times), np.int32))
+        keep = station >= 0
+        if until is not None:
+            keep &= file.times < until if file.stamp == "start" else file.times <= until
+        if keep.any():
+            rows = Rows(ledger.ids, where, offset, *labels, file.values).kept(keep)
+            values = {name: in_range(name, own, rows.first_of, blanked) for name, own in rows.values.items()}
+            groups[file.convention].append(ledger.enter(replace(rows, values=values), file, keep))
+    report.warn_of_files(blanked)
+    report.warn_of_files([text for file in files for text in file.warnings])
+    parts = [_amounts(rows, convention, data, until, ledger, report) for convention, rows in groups.items()]
+    parts = [part for part in parts if len(part)]
+    return None if not parts else parts[0] if len(parts) == 1 else joined(parts)
+
+
+def _amounts(
+    files: list[Rows], convention: Convention, data: Data, until: np.datetime64 | None, ledger: Ledger, report: Report
+) -> Rows:
+    """The amounts in the steps that are over by `until`."""
+    if convention.is_log:
+        rows = log_amounts(files, convention, seconds(data.step), ledger)
+        until = np.datetime64("now") if until is None else until  # a live log's last step goes on
+    else:
+        rows = as_amounts(joined(files), convention, seconds(data.step), ledger, lenient=report.tolerant)
+    if until is None:
+        return rows
+    return rows.kept(rows.time + rows.offset <= on_step(until, data.step, data.offset).astype(np.int64))

@@ -1,7 +1,6 @@
 """Readings from many files as one sorted table, with duplicates merged."""
 
-from collections import ChainMap
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -16,26 +15,6 @@ from raincast.records import Array, iso
 UNKNOWN = 10**9  # seconds: the length or gap of a row that has none
 LABELS = ("entry", "station", "time", "length")
 SAME = 1e-4  # duplicates that differ by less were only rounded differently
-
-
-@dataclass(frozen=True)
-class _Deferred(Mapping[str, Array]):
-    """Columns that are rearranged only when asked for, so that a second copy of them all is never held."""
-
-    columns: Mapping[str, Array]
-    change: Callable[[Array], Array]
-
-    def __getitem__(self, name: str) -> Array:
-        return self.change(self.columns[name])
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.columns
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.columns)
-
-    def __len__(self) -> int:
-        return len(self.columns)
 
 
 @dataclass(frozen=True)
@@ -78,39 +57,27 @@ class Rows:
 
     def take(self, rows: Array) -> Self:
         """The rows at these positions."""
-        return self._mapped(lambda column: column.take(rows))
+        labels: dict[str, Any] = {name: getattr(self, name).take(rows) for name in LABELS}
+        return replace(self, values={name: column.take(rows) for name, column in self.values.items()}, **labels)
 
     def kept(self, mask: Array) -> Self:
         return self if mask.all() else self.take(np.flatnonzero(mask))
 
-    def reordered(self, order: Array) -> Self:
-        """As `take`, for a permutation. Writing out of order is kinder to the cache than reading so."""
-        target = _scattered(np.arange(len(order)), order)
-        return self._mapped(lambda column: _scattered(column, target))
-
-    def _mapped(self, change: Callable[[Array], Array]) -> Self:
-        labels: dict[str, Any] = {name: change(getattr(self, name)) for name in LABELS}
-        rows = replace(self, values=_Deferred(self.values, change), **labels)
-        return rows.with_rain(rows.values["precipitation"]) if "precipitation" in self.values else rows
-
     def with_rain(self, rain: Array) -> Self:
-        return replace(self, values=ChainMap({"precipitation": rain}, self.values))  # type: ignore[arg-type]
+        return replace(self, values={**self.values, "precipitation": rain})
 
     def place(self, row: int) -> str:
         """A row's file, line and gauge, for a message."""
         return f"{self.where(self.entry[row])}: {self.ids[self.station[row]]}"
+
+    def first_of(self, mask: Array) -> str:
+        return self.place(int(mask.argmax()))
 
     def utc(self, row: int) -> np.datetime64:
         return np.datetime64(int(self.time[row]) + self.offset, "s")
 
     def moment(self, row: int) -> str:
         return iso(self.utc(row))
-
-
-def _scattered(column: Array, target: Array) -> Array:
-    result = np.empty_like(column)
-    result[target] = column
-    return result
 
 
 def changes(labels: Array) -> Array:
@@ -132,7 +99,7 @@ def joined(parts: Sequence[Rows]) -> Rows:
         rows = replace(rows, values=values, **labels)
     order = np.argsort(rows.time, kind="stable")
     order = order[np.argsort(rows.station.astype(np.min_scalar_type(len(rows.ids)))[order], kind="stable")]
-    return without_duplicates(rows.reordered(order))
+    return without_duplicates(rows.take(order))
 
 
 def without_duplicates(rows: Rows) -> Rows:

@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
 from raincast.config.data import Source
 from raincast.errors import InputError
 from raincast.inputs.durations import DAY, seconds
@@ -68,17 +66,17 @@ def read_source(
 
 def _as_stated(file: Readings, source: Source) -> Readings:
     """The user's word counts over the file's."""
-    interval = np.timedelta64(source.interval, "s") if source.interval else file.interval
+    interval = seconds(source.interval) or file.interval
     kind = source.rain or ("accumulated" if source.reset else file.rain_kind)
     reset = Reset(seconds(source.reset), 0, "UTC") if source.reset else None
-    if source.day_end is not None and (reset or (kind == "accumulated" and seconds(interval) != DAY)):
+    if source.day_end is not None and (reset or (kind == "accumulated" and interval != DAY)):
         reset = Reset(seconds(source.reset) or DAY, seconds(source.day_end), source.timezone or "UTC")
+    has_rain = "precipitation" in file.values
     return replace(
         file,
-        stamp=source.stamp or file.stamp,
         interval=interval,
-        rain_kind=kind,
+        rain_kind=kind if has_rain else None,
         kind_is_stated=source.rain is not None,
         reset=reset,
-        is_log=source.absent == "dry" if source.absent else file.is_log,
+        is_log=has_rain and (source.absent == "dry" if source.absent else file.is_log),
     )

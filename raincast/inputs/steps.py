@@ -7,7 +7,7 @@ from raincast.inputs.rows import Rows, changes
 from raincast.inputs.screening import impossible
 from raincast.inputs.units import WIND, wind_components
 from raincast.limits import MAX_RECORD_STEPS
-from raincast.records import Array, Observations
+from raincast.records import Array, Observations, ratio
 from raincast.runtime.memory import require
 
 DECIMALS = 10  # sums are rounded, so that 0.1 + 0.2 reaches a threshold of 0.3 and no more
@@ -75,8 +75,7 @@ class _Grid:
 
     def mean(self, values: Array) -> Array:
         known = ~np.isnan(values)
-        counts = self.sum(known, known)
-        return self.sum(values, known) / np.where(counts > 0, counts, np.nan)
+        return ratio(self.sum(values, known), self.sum(known, known))
 
     def weather(self) -> dict[str, Array]:
         """Wind components are the step's mean, and all else its newest value."""

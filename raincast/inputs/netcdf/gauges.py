@@ -7,16 +7,17 @@ import pandas as pd
 
 from raincast.config.data import Source
 from raincast.errors import InputError
+from raincast.inputs.durations import seconds
 from raincast.inputs.files import Content
 from raincast.inputs.netcdf.clocks import Timing, read_clock
 from raincast.inputs.netcdf.fields import Field, choose_fields
 from raincast.inputs.netcdf.files import flattened, opened
 from raincast.inputs.netcdf.grids import find_grid
-from raincast.inputs.netcdf.sampling import Sampler, mean_of_known
+from raincast.inputs.netcdf.sampling import Sampler
 from raincast.inputs.netcdf.stations import PLACES, find_stations
 from raincast.inputs.readings import Readings
 from raincast.inputs.units import is_rate
-from raincast.records import Array
+from raincast.records import Array, known_mean
 
 
 def read_netcdf(content: Content, source: Source) -> Readings:
@@ -28,7 +29,7 @@ def read_netcdf(content: Content, source: Source) -> Readings:
         groups: dict[Timing, dict[str, Array]] = {}
         for name, values in sampler.all(fields).items():
             field = fields[name]
-            groups.setdefault(field.timing, {})[name] = mean_of_known(values) if field.member_dimension else values
+            groups.setdefault(field.timing, {})[name] = known_mean(values, 0) if field.member_dimension else values
         parts = [_rows(sampler, fields, values) for values in groups.values()]
         return replace(_stacked(parts), notes=("NetCDF", *file.notes), named_after_file=places.ids == (file.stem,))
 
@@ -43,7 +44,8 @@ def _rows(sampler: Sampler, fields: dict[str, Field], values: dict[str, Array]) 
     clock = read_clock(file, field.timing, axes, {places.dimension: places.station}, forecast=False)
     columns = {name: array.ravel() for name, array in values.items()}
     station = flattened(places.station, [places.dimension], axes)
-    readings = Readings(file.origin, places.ids, station, clock.times, columns, stamp=file.source.stamp or "end")
+    stamp = (file.source.stamp or "end") if clock.starts is None else "end"
+    readings = Readings(file.origin, places.ids, station, clock.times, columns, stamp=stamp)
     placed = (station >= 0) & ~np.isnat(readings.times)
     if not placed.any():
         raise InputError(f"{field.variable.where} has no values with a time and a station. Download the file again.")
@@ -57,15 +59,9 @@ def _rows(sampler: Sampler, fields: dict[str, Field], values: dict[str, Array]) 
         file.note("precipitation has no unit and is taken as mm")
     kind = file.source.rain or ("accumulated" if file.source.reset else "rate" if is_rate(unit) else "amount")
     readings = replace(readings, rain_kind=kind, unit_assumed=not unit)
-    if clock.starts is None:
+    if clock.starts is None or file.source.reset or kind == "accumulated":
         return readings
-    if not (file.source.reset or kind == "accumulated"):
-        readings = _bounded(readings, clock.starts[placed])
-    if readings.stamp == "end":
-        return readings
-    if readings.interval is None:
-        raise InputError(f"{file.origin} states each interval in its time bounds. Remove `stamp` from the source.")
-    return replace(readings, times=readings.times - readings.interval)  # the bounds' ends, as the stated starts
+    return _bounded(readings, clock.starts[placed])
 
 
 def _bounded(readings: Readings, starts: Array) -> Readings:
@@ -76,7 +72,7 @@ def _bounded(readings: Readings, starts: Array) -> Readings:
     rows["length"] = rows.end - rows.start
     if rows.length.nunique() > 1:
         rows = _differenced(rows.sort_values("end", kind="stable"), is_rate=readings.rain_kind == "rate")
-    interval = rows.length.to_numpy("timedelta64[s]")[0] if rows.length.nunique() == 1 else None
+    interval = seconds(rows.length.iloc[0]) if rows.length.nunique() == 1 else 0
     rain = rows.rain.reindex(range(len(rain))).to_numpy()
     return replace(readings, values={**readings.values, "precipitation": rain}, interval=interval)
 

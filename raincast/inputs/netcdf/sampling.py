@@ -14,7 +14,7 @@ from raincast.inputs.netcdf.stations import Stations
 from raincast.inputs.ranges import is_sentinel, with_codes
 from raincast.inputs.runs.weather import BEARING
 from raincast.inputs.units import WIND, convert, wind_components
-from raincast.records import Array
+from raincast.records import Array, known_mean
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +88,7 @@ class Sampler:
         else:
             values = arranged(read({}), variable.dimensions, [*others, self.places.dimension])
         for _ in field.pooled:
-            values = mean_of_known(values)
+            values = known_mean(values, 0)
         return np.broadcast_to(values, tuple(axes.values()))
 
     def _orient_wind(self, values: dict[str, Array], marker: Field) -> None:
@@ -122,9 +122,3 @@ def _as_written(values: Array, digits: int) -> Array:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         scale = 10.0 ** np.clip(digits - 1 - np.floor(np.log10(np.abs(values))), 0, 22)
         return np.rint(values * scale) / scale
-
-
-def mean_of_known(values: Array) -> Array:
-    """The mean over the first axis, of what is not NaN."""
-    counts = (~np.isnan(values)).sum(axis=0)
-    return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)

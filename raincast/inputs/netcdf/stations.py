@@ -93,12 +93,12 @@ def read_netcdf_places(content: Content, source: Source) -> PlaceList:
         ids = tuple(listed.ids[station] for station in listed.station[used])
         names = np.array(found["name"].texts(), object)[used] if "name" in found else ids
         points = np.column_stack([found[axis].numbers().ravel()[used] for axis in axes])
-        columns = {role: _measured(file, role, found[role])[used] for role in ("altitude", "area") if role in found}
+        columns = {role: _measured(file, role, found[role])[used] for role in found if role in ("altitude", "area")}
     lonlat = points if "lon" in axes else None
     if (wrong := ~(np.abs(points) <= (np.inf if lonlat is None else [360, 90])).all(axis=1)).any():
         raise InputError(
-            f"{file.origin}: station {ids[wrong.argmax()]} is at {points[wrong][0].tolist()}, which is no place. "
-            "Mend the file, or list the stations in a CSV file."
+            f"{file.origin}: station {ids[wrong.argmax()]} is at {', '.join(axes)} {points[wrong][0].tolist()}, "
+            "which is no place. Mend the file, or list the stations in a CSV file."
         )
     metres = conversion("altitude", found["x"].says("units")) if lonlat is None else None
     names = tuple(name or id_ for name, id_ in zip(names, ids, strict=True))

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from raincast.config.data import Source
 from raincast.errors import InputError, RaincastError
-from raincast.inputs.durations import seconds
 from raincast.inputs.files import Content
 from raincast.inputs.runs.layers import Decoded, Kind, Variable, epoch, layer_keys, pivoted
 from raincast.inputs.sources import read_each
@@ -61,8 +60,8 @@ def _decode(content: Content, source: Source, places: Places | None) -> Decoded:
 
         return read_model(content, source, places)
     rows = read_series(content, source, forecasts=True, places=places)
-    kind: Kind = "column" if rows.rain_kind == "amount" else rows.rain_kind
-    traits = Variable("", kind, stamp=rows.stamp, interval=seconds(rows.interval))
+    kind: Kind = "rate" if rows.rain_kind == "rate" else "column"
+    traits = Variable("", kind, stamp=rows.stamp, interval=rows.interval)
     columns = {replace(traits, name=name): column for name, column in rows.values.items()}
     minutes = (epoch(rows.times) + 30) // 60  # spreadsheets turn 03:00 into 02:59:59
     keys = layer_keys(rows.runs, rows.members, None, 60 * minutes)

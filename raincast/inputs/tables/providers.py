@@ -1,13 +1,46 @@
 """What the files of national services and of loggers leave unsaid. To add a provider, add a description."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
-
-from raincast.inputs.tables.descriptions import Column, Provider
+from typing import Literal
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 
 
+@dataclass(frozen=True)
+class Column:
+    headers: str  # alternatives, the preferred one first; * stands for any letters
+    unit: str | None = None
+    missing: tuple[str, ...] = ()
+    trace: tuple[str, ...] = ()
+    imperial: str | None = None  # the unit in files whose rain is in inches
+    if_whole: str | None = None  # the unit in files that hold only whole numbers
+
+
+@dataclass(frozen=True)
+class Provider:
+    name: str
+    signature: str  # headers that must all be there
+    columns: Mapping[str, Column] = field(default_factory=dict)  # by our name
+    complete: bool = True  # other columns are ignored; if not, they are read by their usual names
+    preamble: str = ""  # a pattern that the text above the header must hold
+    cells: Mapping[str, str] = field(default_factory=dict)  # header: a pattern that every row matches
+    missing: tuple[str, ...] = ()
+    flags: str = ""  # letters that may follow a value
+    rows: Mapping[str, str] = field(default_factory=dict)  # header: a pattern that the rows that count match
+    reject: Mapping[str, str] = field(default_factory=dict)  # header: a pattern that voids a row's rain
+    special_reports: bool = False  # reports between the hourly ones repeat the hour's rain so far
+    tip_log: bool = False  # a row for each tip, with the count so far
+    interval: timedelta | None = None
+    stamp: Literal["end", "start"] = "end"
+    day_end: timedelta | None = None  # the time of day that a bare date stands for
+    former_clock: tuple[str, timedelta] | None = None  # before this year, stamps must be moved by so much
+    offset_field: str | None = None  # where a table above the header gives the seconds ahead of UTC
+    clock: Literal["UTC", "local time", "local standard time"] = "UTC"  # files do not name a local zone
+
+
+NO_PROVIDER = Provider("", "", complete=False)
 _KNMI = {"station": Column("STN"), "date": Column("YYYYMMDD")}
 _KNMI_HOURLY = Provider(
     "KNMI hourly",
@@ -57,8 +90,9 @@ _METEOSWISS = Provider(
         "wind_direction": Column("dkl010h0 dkl010z0"),
     },
 )
-_IRISH = {"time": Column("date"), "precipitation": Column("rain")}
-_IRISH_HOURLY = _IRISH | {
+_IRISH = Provider("Met Éireann", "", {"time": Column("date"), "precipitation": Column("rain")})
+_IRISH_HOURLY = {
+    **_IRISH.columns,
     "temperature": Column("temp"),
     "dew_point": Column("dewpt"),
     "relative_humidity": Column("rhum"),
@@ -72,7 +106,7 @@ _OPEN_METEO = Provider(
     {
         "station": Column("location_id"),
         "time": Column("time"),
-        "precipitation": Column("precipitation rain"),
+        "precipitation": Column("precipitation_sum precipitation rain_sum rain"),
         "temperature": Column("temperature_2m"),
         "dew_point": Column("dew_point_2m"),
         "relative_humidity": Column("relative_humidity_2m"),
@@ -93,6 +127,11 @@ _ASOS = {
     "wind_speed": Column("sknt", "kt"),
     "wind_direction": Column("drct"),
 }
+
+
+def _daily(provider: Provider, name: str, signature: str, hour: int = 0) -> Provider:
+    """Daily totals that begin on their date, at this hour UTC."""
+    return replace(provider, name=name, signature=signature, interval=DAY, stamp="start", day_end=hour * HOUR or None)
 
 
 def _weewx(system: str, depth: str, warmth: str, pressure: str, speed: str) -> Provider:
@@ -119,25 +158,9 @@ PROVIDERS = (
         interval=DAY,
         day_end=8 * HOUR,
     ),
-    Provider(
-        "KNMI daily, 00 to 24 UTC",
-        "STN YYYYMMDD RH",
-        _KNMI | {"precipitation": Column("RH", "0.1 mm", trace=("-1",))},
-        interval=DAY,
-        stamp="start",
-    ),
+    _daily(_KNMI_HOURLY, "KNMI daily, 00 to 24 UTC", "STN YYYYMMDD RH"),
     replace(_DWD, name="DWD hourly", signature="STATIONS_ID MESS_DATUM R1", interval=HOUR),
-    *(
-        replace(
-            _DWD,
-            name="DWD daily, 06 to 06 UTC",
-            signature=f"STATIONS_ID MESS_DATUM {rain}",
-            interval=DAY,
-            stamp="start",
-            day_end=6 * HOUR,
-        )
-        for rain in ("RSK", "RS")
-    ),
+    *(_daily(_DWD, "DWD daily, 06 to 06 UTC", f"STATIONS_ID MESS_DATUM {rain}", 6) for rain in ("RSK", "RS")),
     *(
         replace(
             _DWD,
@@ -165,15 +188,8 @@ PROVIDERS = (
         },
         interval=HOUR,
     ),
-    replace(_METEOSWISS, name="MeteoSwiss daily, 00 to 24 UTC", signature="rka150d0", interval=DAY, stamp="start"),
-    replace(
-        _METEOSWISS,
-        name="MeteoSwiss daily, 06 to 06 UTC",
-        signature="rre150d0",
-        interval=DAY,
-        stamp="start",
-        day_end=6 * HOUR,
-    ),
+    _daily(_METEOSWISS, "MeteoSwiss daily, 00 to 24 UTC", "rka150d0"),
+    _daily(_METEOSWISS, "MeteoSwiss daily, 06 to 06 UTC", "rre150d0", 6),
     # Before 2018 an hour ended 40 minutes after its stamp, so the next full hour is the nearest.
     replace(_METEOSWISS, name="MeteoSwiss hourly", signature="rre150h0", interval=HOUR, former_clock=("2018", HOUR)),
     replace(
@@ -186,16 +202,8 @@ PROVIDERS = (
     replace(_METEOSWISS, name="MeteoSwiss 10-minute", signature="rre150z0", interval=HOUR / 6),
     _METEOSWISS,
     Provider("Met Éireann hourly", "date rain wetb vappr", _IRISH_HOURLY, interval=HOUR),
-    Provider(
-        "Met Éireann daily, 09 to 09 UTC",
-        "date ind rain",
-        _IRISH,
-        preamble="09 to 09",
-        interval=DAY,
-        stamp="start",
-        day_end=9 * HOUR,
-    ),
-    Provider("Met Éireann daily", "date ind rain", _IRISH, preamble="00 to 00", interval=DAY, stamp="start"),
+    _daily(replace(_IRISH, preamble="09 to 09"), "Met Éireann daily, 09 to 09 UTC", "date ind rain", 9),
+    _daily(replace(_IRISH, preamble="00 to 00"), "Met Éireann daily", "date ind rain"),
     Provider(
         "NOAA LCD",
         "DATE REPORT_TYPE HourlyPrecipitation",
@@ -247,14 +255,7 @@ PROVIDERS = (
         day_end=9 * HOUR,
         clock="local time",
     ),
-    replace(
-        _OPEN_METEO,
-        name="Open-Meteo daily",
-        signature="time *_sum",
-        columns={**_OPEN_METEO.columns, "precipitation": Column("precipitation_sum rain_sum")},
-        interval=DAY,
-        stamp="start",
-    ),
+    _daily(_OPEN_METEO, "Open-Meteo daily", "time *_sum"),
     _OPEN_METEO,
     Provider(
         "Campbell TOA5",

@@ -7,8 +7,8 @@ import numpy as np
 from raincast.errors import InputError
 from raincast.inputs.columns import WEATHER, heading, trailing_unit
 from raincast.inputs.files import NoTableError
-from raincast.inputs.tables.descriptions import Column, matching
-from raincast.inputs.tables.roles import listing
+from raincast.inputs.tables.providers import Column
+from raincast.inputs.tables.roles import listing, matching
 from raincast.inputs.tables.table import Table
 from raincast.inputs.units import conversion, convert, is_rate
 from raincast.records import Array

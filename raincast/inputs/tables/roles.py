@@ -1,10 +1,13 @@
-"""Which column is which: as the user says, else as the provider has it, else by its usual name."""
+"""Whose file this is, and which column is which: as the user says, else as the provider has it, else by name."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
+from fnmatch import fnmatchcase
 
 from raincast.errors import InputError
 from raincast.inputs.columns import WEATHER, heading, key
-from raincast.inputs.tables.descriptions import Provider, matching
+from raincast.inputs.tables.layout import Layout, clean
+from raincast.inputs.tables.providers import NO_PROVIDER, PROVIDERS, Provider
 from raincast.records import some
 
 Roles = dict[str, list[int]]  # our name: positions in the header
@@ -80,3 +83,27 @@ def _tie(header: Sequence[str], found: list[int], name: str, label: str) -> Inpu
         f"{label}: {name} could be any of the columns {listing([header[i] for i in found])}. "
         f"Choose one in the source, as in `columns: {{{name}: {header[found[0]]}}}`."
     )
+
+
+def matching(header: Sequence[str], pattern: str) -> list[int]:
+    """The columns that a description's header names, with or without their units."""
+    wanted = "*".join(map(key, pattern.split("*")))
+    spellings = ((key(heading(text).bare), key(text)) for text in header)
+    return [i for i, both in enumerate(spellings) if any(fnmatchcase(one, wanted) for one in both)]
+
+
+def identify(layout: Layout, rain: str) -> Provider:
+    """The first description that fits. If the user names the `rain` column, one that is about it comes first."""
+    fitting = [provider for provider in PROVIDERS if _fits(provider, layout)]
+    about_rain = [provider for provider in fitting if key(rain) in map(key, provider.signature.split())]
+    return next(iter(about_rain + fitting), NO_PROVIDER)
+
+
+def _fits(provider: Provider, layout: Layout) -> bool:
+    if not all(matching(layout.header, pattern) for pattern in provider.signature.split()):
+        return False
+    for header, pattern in provider.cells.items():
+        column = matching(layout.header, header)[0]
+        if not any(re.fullmatch(pattern, clean(row[column])) for row in layout.rows[:3] if column < len(row)):
+            return False
+    return bool(re.search(provider.preamble, "\n".join(layout.preamble)))

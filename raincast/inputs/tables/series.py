@@ -14,12 +14,9 @@ from raincast.inputs.matching import Matcher
 from raincast.inputs.readings import Readings
 from raincast.inputs.tables.cells import Texts
 from raincast.inputs.tables.clock import TIME_ROLES, read_times, time_columns
-from raincast.inputs.tables.conventions import as_described, keep_providers_rows
-from raincast.inputs.tables.descriptions import identify
-from raincast.inputs.tables.providers import PROVIDERS
-from raincast.inputs.tables.quality import rejected_words, with_quality
+from raincast.inputs.tables.conventions import as_described, keep_providers_rows, rejected_words
 from raincast.inputs.tables.rain import rain_unit, read_rain, settle_rain_column
-from raincast.inputs.tables.roles import assign, listing
+from raincast.inputs.tables.roles import assign, identify, listing
 from raincast.inputs.tables.table import Table
 from raincast.inputs.units import conversion, is_rate
 from raincast.inputs.window import Window
@@ -36,7 +33,7 @@ def read_series(
 ) -> Readings:
     """Read one table. Only `forecasts` have runs and members; `places` are those for which they are wanted."""
     table = Table.find(content, source, (*CLOCKS, "year"))
-    table.provider = identify(PROVIDERS, table.layout, str(source.columns.get("precipitation", "")))
+    table.provider = identify(table.layout, str(source.columns.get("precipitation", "")))
     table.require_known_units(WEATHER)
     wanted = [name for name in ROLES if forecasts or name not in ("run", "lead", "member")]
     table.roles = roles = assign(table.header, source.columns, table.provider, wanted, table.label)
@@ -59,10 +56,10 @@ def read_series(
             f"{table.label} has no column of rain or other weather. "
             f"Name it in the source, as in `columns: {{precipitation: RR}}`.{tips}"
         )
-    readings = as_described(table, with_quality(table, readings))
+    readings = as_described(table, readings)
     return replace(
         readings,
-        stamp="start" if starts and not table.dated else table.provider.stamp,
+        stamp=source.stamp or ("start" if starts and not table.dated else table.provider.stamp),
         notes=tuple(filter(None, [table.provider.name, *table.notes])),
     )
 
@@ -145,45 +142,38 @@ def _wide(table: Table, columns: list[int]) -> Readings:
             f"{table.label} mixes amounts and rates. Name the columns of one kind in `columns.precipitation`."
         )
     rain = np.column_stack([table.numbers("precipitation", *pair) for pair in zip(columns, units, strict=True)])
-    times, runs = _times(table, np.zeros(len(rain), int))
     table.notes.append(f"a column for each of {len(ids)} gauges, in {', '.join(sorted(set(units)))}")
-    readings = Readings(
-        table.label,
-        tuple(ids),
-        np.zeros(len(rain), int),
-        times,
-        {},
-        runs,
-        rain_kind="rate" if is_rate(units[0]) else "amount",
-        unit_assumed=not any(written),
-        lines=table.cells.lines,
-        members=_members(table),
-    )
+    readings = _timed(table, Texts(ids, np.zeros(len(rain), int)), {}, units[0] if any(written) else None)
     row, station = np.indices(rain.shape).reshape(2, -1)
     return replace(readings.take(row), station=station, values={"precipitation": rain.ravel()})
 
 
 def _long(table: Table, *, forecasts: bool) -> Readings:
     stations = _stations(table)
-    times, runs = _times(table, stations.codes)
     values, unit = read_rain(table, forecasts=forecasts)
     for name, columns in table.roles.items():
         if name != "precipitation" and (name in WEATHER or (name in table.source.columns and name not in ROLES)):
             values |= _other_weather(table, name, columns)
     further = {} if table.provider.complete else table.further_numbers()
     table.notes += [f"further columns {listing(list(further))}"] if further else []
+    is_unnamed = not (table.source.station or table.roles.keys() & {"station", "name"})
+    return replace(_timed(table, stations, further | values, unit), named_after_file=is_unnamed)
+
+
+def _timed(table: Table, stations: Texts, values: dict[str, Array], unit: str | None) -> Readings:
+    """A reading for each row. The `unit` is the rain's, unless that is only assumed."""
+    times, runs = _times(table, stations.codes)
     return Readings(
         table.label,
         tuple(stations.words),
         stations.codes,
         times,
-        further | values,
+        values,
         runs,
         rain_kind="rate" if unit and is_rate(unit) else "amount",
         unit_assumed=unit is None,
         lines=table.cells.lines,
         members=_members(table),
-        named_after_file=not (table.source.station or table.roles.keys() & {"station", "name"}),
     )
 
 

@@ -13,11 +13,10 @@ from raincast.inputs.columns import ZONE_WORDS, heading
 from raincast.inputs.files import Content, NoTableError
 from raincast.inputs.ranges import is_sentinel
 from raincast.inputs.tables.cells import Cells, body_start, read_cells
-from raincast.inputs.tables.descriptions import NO_PROVIDER, Column, Provider
 from raincast.inputs.tables.ghcn import as_csv
 from raincast.inputs.tables.layout import SEPARATORS, Layout, clean, find_layout, split
 from raincast.inputs.tables.numbers import Notation, decimal_mark, read_numbers
-from raincast.inputs.tables.providers import TIME_HEADERS
+from raincast.inputs.tables.providers import NO_PROVIDER, TIME_HEADERS, Column, Provider
 from raincast.inputs.tables.roles import Roles, stated_names
 from raincast.inputs.tables.text import normalise
 from raincast.inputs.units import conversion, convert
@@ -120,11 +119,7 @@ class Table:
         if not unit:
             return values
         converted = convert(name, values, unit, f"{self.label}, column {self.header[column]!r}")
-        return (
-            converted
-            if converted is values
-            else np.where(is_sentinel(values) & (name == "precipitation"), values, converted)
-        )
+        return np.where(is_sentinel(values), values, converted) if name == "precipitation" else converted
 
     def is_numeric(self, column: int) -> bool:
         """Whether a column's values include numbers or rain codes, or are all missing."""

@@ -80,7 +80,7 @@ def test_each_station_repeats_the_autumn_hour_for_itself(tmp_path):
 def test_bounds_settle_the_side_of_the_stamp(tmp_path, stamps):
     readings = read(series(tmp_path, stamps, HOURS | {"bounds": "edge"}, edge=("time two", [[0, 1], [1, 2]], {})))
     assert table(readings).to_dict() == {"a": {1: 2, 2: 1}}
-    assert (readings.interval, readings.stamp, list(readings.values)) == (HOUR, "end", ["precipitation"])
+    assert (readings.interval, readings.stamp, list(readings.values)) == (3600, "end", ["precipitation"])
 
 
 LEADS = ("step", [3, 6], {"units": "hours"})

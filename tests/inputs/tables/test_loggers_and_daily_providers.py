@@ -90,7 +90,7 @@ def test_dwd_minutes_span_dry_spells_and_were_in_mez(tmp_path):
 
 
 def test_a_spell_of_decades_is_refused_and_not_unrolled(tmp_path):
-    with pytest.raises(InputError, match=r"line 2 spans more than the limit of 100 days"):
+    with pytest.raises(InputError, match=r"line 2 spans 10,957 days; the limit is 100 days"):
         read(tmp_path, DWD_MINUTES.replace("199906010101", "196906010101"), step="1h")
 
 
