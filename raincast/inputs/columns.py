@@ -131,8 +131,8 @@ def trailing_unit(text: str) -> tuple[str, str] | None:
 def _suffix(name: str, word: str) -> str | None:
     if name in CLOCKS:
         return word if ZONE_WORDS.fullmatch(word) else None
-    if name in ("x", "y", "lon", "lat", "lead"):
-        return word if word.lower() in ("m", "km", "deg", "dd", "wgs84", "h", "min") else None
+    if name in ("x", "y", "lon", "lat"):
+        return word if word.lower() in ("m", "km", "deg", "dd", "wgs84") else None
     if re.match(r"[1-9]", word) and not re.match(r"1/?0", word):
         return None  # the 7 of `Gauge 7 mm` is no multiple
     variable = "precipitation" if name in ("rain_rate", "value") else name

@@ -3,6 +3,8 @@
 import io
 from typing import Any
 
+import numpy as np
+
 from raincast.errors import InputError
 from raincast.inputs.files import SPLIT, refusing_damage, within_limit
 from raincast.limits import MAX_PARQUET_CELLS
@@ -17,6 +19,8 @@ def parquet_as_csv(data: bytes, label: str) -> bytes:
         raise InputError(f'{label} is a Parquet file. Install the extra: pip install ".[parquet]"') from None
 
     def plain(column: Any) -> Any:
+        if pa.types.is_duration(column.type):  # a lead, which tables give in hours
+            return pa.array(column.to_numpy() / np.timedelta64(1, "h"), from_pandas=True)
         if not pa.types.is_timestamp(column.type):
             return column
         return column.cast(pa.timestamp("s", column.type.tz and "UTC"), safe=False)

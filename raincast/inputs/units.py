@@ -23,7 +23,16 @@ DEPTH = _table(
     ("m meter meters metre metres mofwaterequivalent", 1000),
     ('in inch inches "', 25.4),
 )
-PER_HOUR = {"s": 3600, "sec": 3600, "second": 3600, "min": 60, "h": 1, "hr": 1, "hour": 1, "d": 1 / 24, "day": 1 / 24}
+HOURS = _table(
+    ("h hr hrs hour hours", 1),
+    ("min mins minute minutes", 1 / 60),
+    ("s sec secs second seconds", 1 / 3600),
+    ("d day days", 24),
+    ("week weeks", 168),
+    ("ms millisecond milliseconds", 1e-3 / 3600),
+    ("us microsecond microseconds", 1e-6 / 3600),
+    ("ns nanosecond nanoseconds", 1e-9 / 3600),
+)
 TEMPERATURE = _table(
     ("c degc celsius degcelsius", 1),
     ("k degk kelvin", 1, -273.15),
@@ -48,6 +57,7 @@ UNITS: dict[str, dict[str, Linear]] = {
     "wind_v": SPEED,
     "wind_speed": SPEED,
     "wind_direction": _table(("deg degtrue degn", 1), ("rad radian radians", 57.29577951308232)),
+    "lead": HOURS,
     "altitude": _table(("m meter meters metre metres masl mamsl mum", 1), ("km", 1000), ("ft feet", 0.3048)),
     "area": _table(("km2 sqkm", 1), ("m2", 1e-6), ("ha", 0.01), ("mi2 sqmi", 2.589988)),
 }
@@ -101,9 +111,9 @@ def wind_components(speed: Array, direction: Array) -> dict[str, Array]:
 
 def _rate(spelling: str) -> Linear | None:
     match = RATE.fullmatch(spelling)
-    if not match or match[1] not in DEPTH or (match[3] or match[4]) not in PER_HOUR:
+    if not match or match[1] not in DEPTH or (match[3] or match[4]) not in HOURS:
         return None
-    return DEPTH[match[1]][0] * PER_HOUR[match[3] or match[4]] / max(int(match[2] or 1), 1), 0.0
+    return DEPTH[match[1]][0] / HOURS[match[3] or match[4]][0] / max(int(match[2] or 1), 1), 0.0
 
 
 def _scale(prefix: str) -> float:

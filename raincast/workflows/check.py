@@ -17,9 +17,8 @@ from raincast.inputs.gauges import Gauges, read_gauges
 from raincast.inputs.loading import forecast_places
 from raincast.inputs.network import load_network
 from raincast.inputs.places import read_places
-from raincast.inputs.runs.export import as_table
 from raincast.inputs.runs.reading import read_forecasts
-from raincast.inputs.runs.summary import RunsSummary, against_gauges, summarise
+from raincast.inputs.runs.summary import RunsSummary, against_gauges, as_table, summarise
 from raincast.records import Observations, Places, iso
 from raincast.storage.tables import write_csv
 

@@ -14,8 +14,7 @@ from raincast.config.fetch import Fetch
 from raincast.config.fields import parse_time
 from raincast.errors import InputError, RaincastError
 from raincast.inputs.download import open_meteo, schedule
-from raincast.inputs.download.ledger import Ledger
-from raincast.inputs.download.quota import DAY, HOUR, Quota
+from raincast.inputs.download.quota import DAY, HOUR, Ledger, Quota
 from raincast.inputs.loading import forecast_places
 from raincast.inputs.network import load_network
 from raincast.records import Places, some

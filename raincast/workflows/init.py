@@ -111,7 +111,7 @@ def _require_room(targets: Sequence[Path], force: bool) -> None:
 
 
 def _find(folder: Path, stations: list[Path], observations: list[Path], nwp: list[Path]) -> "Survey":
-    from raincast.inputs.download.ledger import LEDGER
+    from raincast.inputs.download.quota import LEDGER
     from raincast.inputs.survey import lists_places, survey
 
     found = survey(folder, [*stations, *observations, *nwp])

@@ -1,5 +1,6 @@
 """Asking Open-Meteo's archive of single runs, one call at a time."""
 
+import json
 import logging
 import os
 import time
@@ -7,16 +8,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
 from urllib.parse import quote_plus
 
 import httpx
+import numpy as np
 import pandas as pd
 import tenacity
 
 from raincast.config.fetch import Fetch
 from raincast.errors import InputError, RaincastError
 from raincast.inputs.download.quota import DAY, HOUR, MINUTE, Quota, QuotaSpentError
-from raincast.inputs.download.replies import VARIABLES, read_reply
+from raincast.inputs.units import convert
 from raincast.records import Array
 from raincast.version import VERSION
 
@@ -30,6 +33,14 @@ MOST_HOURS = 16 * 24
 PLACES_A_CALL = 50  # which keeps a URL near 1,200 characters
 ATTEMPTS = 5
 TIMEOUT = httpx.Timeout(120, connect=15)
+VARIABLES = {
+    "precipitation": "precipitation",
+    "temperature_2m": "temperature",
+    "relative_humidity_2m": "relative_humidity",
+    "pressure_msl": "pressure",
+    "wind_speed_10m": "wind_speed",
+    "wind_direction_10m": "wind_direction",
+}
 
 
 def archive_start(model: str) -> datetime:
@@ -104,8 +115,8 @@ class Server:
         if response.status_code != httpx.codes.OK:
             raise self._refusal(response)
         try:
-            return read_reply(response.content, run, ids)
-        except ValueError:
+            return _read_reply(response.content, run, ids)
+        except (ValueError, AttributeError, LookupError, TypeError):
             raise _PassingError("sent a broken reply") from None
 
     def _refusal(self, response: httpx.Response) -> Exception:
@@ -175,3 +186,29 @@ def connect(settings: Fetch, quota: Quota) -> Iterator[Server]:
             yield Server(client, address, settings.model, quota, key)
     finally:
         logging.getLogger("httpx").removeFilter(key)
+
+
+def _read_reply(body: bytes, run: datetime, ids: Sequence[str]) -> pd.DataFrame:
+    """The rows for the places `ids`, in our names and units."""
+    reply = json.loads(body)
+    places = sorted(reply if isinstance(reply, list) else [reply], key=lambda place: place.get("location_id", 0))
+    parts = [_columns(place, run, id_) for place, id_ in zip(places, ids, strict=True)]
+    # The first hour's rain fell before the run began.
+    rows = pd.DataFrame({"run": run} | {name: np.concatenate([part[name][1:] for part in parts]) for name in parts[0]})
+    return rows.dropna(subset=list(VARIABLES.values()), how="all")
+
+
+def _columns(place: dict[str, Any], run: datetime, id_: str) -> dict[str, Array]:
+    hourly = place["hourly"]
+    times = np.array(hourly["time"], "datetime64[s]") - np.timedelta64(place["utc_offset_seconds"], "s")
+    if not np.array_equal(times, np.datetime64(run, "s") + np.arange(len(times)) * np.timedelta64(1, "h")):
+        raise RaincastError(
+            f"the reply for the run of {run:%Y-%m-%dT%H:%MZ} does not hold the hours from then on. "
+            "Check that fetch.url names a server of single runs."
+        )
+    columns: dict[str, Array] = {"time": times, "station": np.full(len(times), id_)}
+    for theirs, ours in VARIABLES.items():
+        values = np.array(hourly[theirs], dtype=float).reshape(times.shape)
+        known = np.isfinite(values).any()  # A variable that the model lacks has no unit either.
+        columns[ours] = convert(ours, values, place["hourly_units"][theirs], "Open-Meteo") if known else values
+    return columns

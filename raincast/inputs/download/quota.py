@@ -1,14 +1,21 @@
-"""Keeping to a provider's quota, which limits the cost of the calls in any minute, hour and day."""
+"""Keeping to a provider's limits on the calls in any minute, hour and day, from one `raincast fetch` to the next."""
 
 import math
 import time
 from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+from pydantic import BaseModel, ValidationError
 
 from raincast.errors import RaincastError
+from raincast.runtime.files import replacing
 
 MINUTE = 60
 HOUR = 3600
 DAY = 86400
+LEDGER = ".fetch.json"
 
 
 class QuotaSpentError(RaincastError):
@@ -42,3 +49,22 @@ class Quota:
     def _within(self, period: int) -> list[tuple[float, float]]:
         now = time.time()
         return [(when, cost) for when, cost in self.calls if now - period < when <= now]
+
+
+class Ledger(BaseModel):
+    """What one `raincast fetch` leaves for the next, in a hidden file beside the runs. It is safe to delete."""
+
+    calls: list[tuple[float, float]] = []  # those of the last day, as `Quota` counts them
+    unavailable: dict[str, set[datetime]] = {}  # by server and model: old runs that it does not have
+    places: dict[str, tuple[float, float]] = {}  # by id: the longitude and latitude last asked for
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        try:
+            return cls.model_validate_json((folder / LEDGER).read_bytes())
+        except (OSError, ValidationError):
+            return cls()
+
+    def write(self, folder: Path) -> None:
+        with replacing(folder / LEDGER) as temporary:
+            temporary.write_text(self.model_dump_json(), encoding="utf-8")

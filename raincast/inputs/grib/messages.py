@@ -1,5 +1,6 @@
 """A GRIB file's messages. Only this module calls the library."""
 
+import mmap
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
@@ -10,7 +11,6 @@ import numpy as np
 
 from raincast.errors import InputError
 from raincast.inputs.files import refusing_damage
-from raincast.inputs.grib.damage import find_damage
 from raincast.limits import FIRST_YEAR, LAST_YEAR
 from raincast.records import Array
 
@@ -31,6 +31,8 @@ NUMBERS = """centre subCentre table2Version indicatorOfParameter indicatorOfType
     scaledValueOfSecondFixedSurface typeOfStatisticalProcessing lengthOfTimeRange"""
 PLAIN_TEMPLATES = (0, 1, 8, 11)  # others have further numbers, such as a chemical's
 _names: dict[tuple[int, ...], dict[str, str]] = {}
+END = b"7777"
+VERY_LONG = 2**23  # from here on, GRIB 1 codes its lengths in another way
 
 
 class Message:
@@ -83,8 +85,7 @@ def messages(path: Path, label: str) -> Iterator[Iterator[Message]]:
     if eccodes is None:
         raise InputError(f"{label} is a GRIB file, which needs an extra: pip install 'raincast[grib]'.")
     with refusing_damage(label, *DAMAGE, eccodes.CodesInternalError):
-        if damage := find_damage(path):
-            raise ValueError(damage)
+        _require_whole(path)
         with path.open("rb") as file, closing(_each(file)) as stream:
             yield stream
 
@@ -100,3 +101,43 @@ def _each(file: BinaryIO) -> Generator[Message, None, None]:
     finally:
         eccodes.codes_grib_multi_support_reset_file(file)
         eccodes.codes_grib_multi_support_off()
+
+
+def _require_whole(path: Path) -> None:
+    """Check the messages' framing, because on a wrong length the library may hang or skip messages."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        start = data.find(b"GRIB")
+        while start >= 0:
+            end = _end_of_edition_2(data, start) if _number(data, start + 7, 1) == 2 else _end_of_edition_1(data, start)
+            if end is None or data[end - len(END) : end] != END:
+                raise ValueError(f"the message at byte {start:,} is not whole")
+            start = data.find(b"GRIB", end)
+
+
+def _number(data: mmap.mmap, start: int, size: int) -> int:
+    return int.from_bytes(data[start : start + size])
+
+
+def _end_of_edition_1(data: mmap.mmap, start: int) -> int | None:
+    length = _number(data, start + 4, 3)
+    if length >= VERY_LONG and data[start + length - len(END) : start + length] != END:
+        return data.find(END, start + 120 * (length - VERY_LONG - 2)) + len(END)  # in units of 120 bytes
+    flags = _number(data, start + 15, 1)
+    position = start + 8
+    for _ in range(2 + (flags >> 6).bit_count()):  # the product and the data, with any grid and bitmap
+        position += _number(data, position, 3)
+    return start + length if position + len(END) <= start + length else None
+
+
+def _end_of_edition_2(data: mmap.mmap, start: int) -> int | None:
+    end = start + _number(data, start + 8, 8)
+    position = start + 16
+    section = 0
+    while position < min(end, len(data)) - len(END):
+        length = _number(data, position, 4)
+        following = _number(data, position + 4, 1)
+        if length < 5 or following not in {1: (2, 3), 7: (2, 3, 4)}.get(section, (section + 1,)):
+            return None
+        position += length
+        section = following
+    return end if position + len(END) == end and section == 7 else None

@@ -1,7 +1,6 @@
 """A GRIB file as layers. One message is held at a time."""
 
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 
@@ -24,18 +23,14 @@ RANGES = ("accum", "avg")
 
 def read_grib(content: Content, source: Source, places: Places | None) -> Decoded:
     """Interpolate the wanted messages to the `places`."""
-    with content.on_disk() as path:
-        return _decoded(path, content.label, source, places)
-
-
-def _decoded(path: Path, label: str, source: Source, places: Places | None) -> Decoded:
+    label = content.label
     lonlat = degrees_of(places, label)
     assert places is not None
     stencils: dict[str, Stencil] = {}  # by grid
     found: dict[Variable, list[tuple]] = defaultdict(list)  # the run, member, start, end and values of each layer
     notes = []
     unused = []
-    with messages(path, label) as stream:
+    with content.on_disk() as path, messages(path, label) as stream:
         for message in stream:
             parameter = identify(message, source)
             if parameter is None:

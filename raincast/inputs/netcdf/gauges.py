@@ -16,8 +16,11 @@ from raincast.inputs.netcdf.grids import find_grid
 from raincast.inputs.netcdf.sampling import Sampler
 from raincast.inputs.netcdf.stations import PLACES, find_stations
 from raincast.inputs.readings import Readings
+from raincast.inputs.runs.rain import NOISE
 from raincast.inputs.units import is_rate
 from raincast.records import Array, known_mean
+
+HOUR = pd.Timedelta(hours=1)
 
 
 def read_netcdf(content: Content, source: Source) -> Readings:
@@ -79,16 +82,19 @@ def _bounded(readings: Readings, starts: Array) -> Readings:
 
 def _differenced(rows: pd.DataFrame, *, is_rate: bool) -> pd.DataFrame:
     """A row that shares its start with the gauge's row before it keeps only the time and the rain since that one."""
-    amount = rows.rain * rows.length.dt.total_seconds() if is_rate else rows.rain
-    before = rows.assign(amount=amount).groupby("station").shift()
+    amount = rows.rain * (rows.length / HOUR) if is_rate else rows.rain
+    before = rows.groupby("station").shift()
     is_carried = rows.start == before.start
     length = rows.length.mask(is_carried, rows.end - before.end)
-    amount = amount.mask(is_carried, (amount - before.amount).clip(lower=0))
+    trusted = amount.where(
+        amount >= amount.groupby([rows.station, rows.start]).cummax() - NOISE
+    )  # unless it has fallen
+    amount = amount.mask(is_carried, trusted.groupby(rows.station).diff().clip(lower=0))
     if length.nunique() > 1:
         # Without one interval, each is later taken to reach back to the stamp before it, which must then be true.
         reach = (rows.end - before.end).fillna(length.groupby(rows.station).shift(-1)).fillna(length)
         amount = amount.where(length == reach)
-    return rows.assign(rain=amount / length.dt.total_seconds() if is_rate else amount, length=length)
+    return rows.assign(rain=amount / (length / HOUR) if is_rate else amount, length=length)
 
 
 def _stacked(parts: list[Readings]) -> Readings:

@@ -11,24 +11,12 @@ import pandas as pd
 from raincast.config.zones import parse_zone
 from raincast.errors import InputError
 from raincast.inputs.netcdf.files import File, Variable, arranged
+from raincast.inputs.tables.dates import parse_times, require_years
+from raincast.inputs.units import HOURS
 from raincast.inputs.zones import to_utc
-from raincast.limits import FIRST_YEAR, LAST_YEAR
 from raincast.records import Array
 
-SECONDS = {
-    spelling: size
-    for spellings, size in (
-        ("weeks week", 604800),
-        ("days day d", 86400),
-        ("hours hour hrs hr h", 3600),
-        ("minutes minute mins min", 60),
-        ("seconds second secs sec s", 1),
-        ("milliseconds millisecond ms", 1e-3),
-        ("microseconds microsecond us", 1e-6),
-        ("nanoseconds nanosecond ns", 1e-9),
-    )
-    for spelling in spellings.split()
-}
+SECONDS = {unit: 3600 * hours for unit, (hours, _) in HOURS.items()}
 SINCE = re.compile(
     r"(?P<unit>\w+)\s+since\s+(?P<year>\d{1,4})-(?P<month>\d\d?)-(?P<day>\d\d?)"
     r"(?:[T_ ]\s*(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:\.\d*)?))?)?)?\s*(?P<zone>.*)",
@@ -59,13 +47,8 @@ def times(file: File, variable: Variable, series: Mapping[str, Array], parent: V
     """
     described = variable if is_time(variable) or parent is None else parent
     spelled = variable.is_text or (file.source.time_format and not is_time(described))
-    result, zoned = _spelled(file, variable) if spelled else _counted(file, variable, described)
-    first, last = (np.datetime64(str(year), "s") for year in (FIRST_YEAR, LAST_YEAR + 1))
-    if (wrong := (result < first) | (result >= last)).any():
-        raise InputError(
-            f"{variable.where} holds the time {result[wrong][0]}, outside the limit of the years {FIRST_YEAR} to "
-            f"{LAST_YEAR}. Check its units and fill value."
-        )
+    result, zoned = _spelled(variable, file.source.time_format) if spelled else _counted(file, variable, described)
+    require_years(result, lambda _: variable.where)
     if zoned or not file.source.timezone:
         return result
     file.note(f"times are in {file.source.timezone}")
@@ -139,15 +122,9 @@ def _rounded(seconds: Array, counts: Array, size: float, variable: Variable) -> 
     return np.rint(seconds / grain) * grain
 
 
-def _spelled(file: File, variable: Variable) -> tuple[Array, bool]:
-    """Times written out, and whether they give their zone."""
-    pattern = file.source.time_format
-    texts = pd.Series([text if pattern else text.replace("_", "T") for text in variable.texts()], dtype=str)
-    try:
-        parsed = pd.to_datetime(texts, format=pattern or "ISO8601", utc=True, errors="coerce")
-    except (ValueError, re.error) as error:
-        raise InputError(f"{variable.where}: `time_format` {pattern!r} is no pattern ({error}). Mend it.") from None
-    if (wrong := parsed.isna() & (texts != "")).any():
-        raise InputError(f"{variable.where}: {texts[wrong].iloc[0]!r} is not a time. Set `time_format`.")
-    result = parsed.dt.tz_localize(None).to_numpy("datetime64[s]").reshape(tuple(variable.sizes.values()))
-    return result, bool(texts.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d*)$").any())
+def _spelled(variable: Variable, pattern: str | None) -> tuple[Array, bool]:
+    """Times written out as in a table, and whether they give their zone."""
+    codes, words = pd.factorize(np.array([text or None for text in variable.texts()], object))
+    parsed, zoned = parse_times(words.tolist(), pattern, lambda _: variable.where) if len(words) else ([], [])
+    result = np.array([*parsed, "NaT"], "datetime64[s]")[codes]
+    return result.reshape(tuple(variable.sizes.values())), any(zoned)

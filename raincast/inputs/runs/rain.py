@@ -10,9 +10,9 @@ from raincast.inputs.durations import HOUR
 from raincast.inputs.ranges import is_sentinel
 from raincast.inputs.report import Report
 from raincast.inputs.runs.accumulation import AMOUNTS, LEVEL, describe, periods_of, restarts
-from raincast.inputs.runs.intervals import with_intervals
 from raincast.inputs.runs.layers import KEYS, Table, Variable, level, locate, relabelled
 from raincast.inputs.runs.parts import sums_of_parts
+from raincast.inputs.runs.steps import with_intervals
 from raincast.records import Array, some, world_record
 
 NOISE = 0.25  # mm by which packing may make a total fall

@@ -6,7 +6,7 @@ import numpy as np
 
 from raincast.errors import InputError
 from raincast.geometry.projection import near_longitude, unit_vectors
-from raincast.records import Array, Places, some
+from raincast.records import Array, Places, ratio, some
 
 LONE_NODE_REACH = 0.5  # degrees within which an axis of one node, or a scattered point, serves a place
 NEWTON_STEPS = 8
@@ -88,8 +88,7 @@ def at(position: Array, shape: tuple[int, ...]) -> Stencil:
 def interpolated(corners: Array, weights: Array) -> Array:
     """The weighted mean over the last axis. Blank nodes leave their weight to the rest."""
     weights = np.where(np.isnan(corners), 0, weights)
-    total = weights.sum(axis=-1)
-    return (np.nan_to_num(corners) * weights).sum(axis=-1) / np.where(total > 0, total, np.nan)
+    return ratio((np.nan_to_num(corners) * weights).sum(axis=-1), weights.sum(axis=-1))
 
 
 def scattered(points: Array, lonlat: Array) -> Stencil:

@@ -1,14 +1,15 @@
-"""Layers onto the model's steps, each run and member on its own."""
+"""The interval that each layer covers, and from those intervals onto the steps, each run and member on its own."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from raincast.config.data import Source
 from raincast.errors import InputError
-from raincast.inputs.durations import duration, moment
+from raincast.inputs.durations import DAY, duration, moment, seconds
 from raincast.inputs.report import Report
-from raincast.inputs.runs.layers import KEYS, Table, level, relabelled
+from raincast.inputs.runs.layers import KEYS, UNSTATED, Table, Variable, level, relabelled
 from raincast.inputs.steps import DECIMALS
 from raincast.inputs.units import WIND
 from raincast.records import Array, pick
@@ -72,3 +73,38 @@ def _refuse_misfits(table: Table, steps: Steps, report: Report) -> None:
         f"{step}, as does all the rest. It would fit `data.offset: {duration(end[shortest] % steps.length)}`; "
         "otherwise check the source's `timezone`."
     )
+
+
+def with_intervals(table: Table, variable: Variable, source: Source) -> Table:
+    """The table with every `start`, and with `end` at the end of the interval.
+
+    When in doubt an interval is taken too short, as for gauges.
+    """
+    if variable.bounded:
+        return table
+    time = level(table, "end")
+    marks_start = (source.stamp or variable.stamp) == "start"
+    stated = seconds(source.interval) or variable.interval
+    length = stated or _lengths(level(table, "run"), time, marks_start)
+    start = time if marks_start else time - length
+    return relabelled(table, start=start, end=start + length)
+
+
+def _lengths(run: Array, time: Array, marks_start: bool) -> Array:
+    """Seconds (layer,), from the gaps between a run's times. Its output may thin out with the lead, but not thicken."""
+    rows = pd.DataFrame({"run": run, "time": time})
+    times = rows.drop_duplicates().sort_values(["run", "time"])
+    before = times.groupby("run").time.diff()
+    after = -times.groupby("run").time.diff(-1)
+    lead = (times.time - times.run).where(times.time > times.run)
+    gap = after.fillna(before) if marks_start else before.fillna(lead).fillna(after)
+    gap = gap.where(after.notna(), np.fmin(gap, gap.groupby(times.run).shift()))  # the last row but one may be absent
+    length = gap[::-1].groupby(times.run).cummin()
+    # A series without runs has no lead, and keeps to its usual gap.
+    if (no_run := times.run == UNSTATED).sum() > 1:
+        length[no_run] = np.fmin(gap[no_run], before[no_run].mode()[0])
+    # A run with one time, such as hour 48 alone, is like the other runs, or else reaches back to the run before it.
+    spacing = before.min() if before.notna().any() else np.diff(np.sort(times.time.unique())).min(initial=DAY)
+    is_lone = before.isna() & after.isna()
+    times["length"] = length.mask(is_lone, np.fmin(lead, spacing))
+    return rows.merge(times, how="left").length.to_numpy(np.int64)

@@ -1,4 +1,4 @@
-"""The runs in a few figures, and their rain beside the gauges'."""
+"""What `check` shows of the runs: a few figures, their rain beside the gauges', and all of them as one table."""
 
 from dataclasses import dataclass
 
@@ -40,7 +40,7 @@ def summarise(forecasts: Forecasts, gauges: Observations | None) -> RunsSummary 
     model = forecasts.model
     if model is None:
         return None
-    rain = model.values.get("precipitation", np.full((len(model.times), len(model.ids)), np.nan))
+    rain = _rain(model)
     served = _served(model)
     dated = forecasts.runs != ALWAYS
     runs = np.unique(epoch(forecasts.runs[dated]))
@@ -86,6 +86,10 @@ def against_gauges(model: WeatherModel | None, gauges: Observations) -> list[str
             "Check the `units` of both, and the source's `rain` and `interval`."
         )
     return findings + _shift(forecast, observed, seconds(gauges.step))
+
+
+def _rain(model: WeatherModel) -> Array:
+    return model.values.get("precipitation", np.full((len(model.times), len(model.ids)), np.nan))
 
 
 def _served(model: WeatherModel) -> Array:
@@ -136,3 +140,27 @@ def _shift(forecast: Array, observed: Array, step: int) -> list[str]:
         f"that shift in time their correlation is {scores[best]:.2f}, and without it {scores[0]:.2f}. Check the "
         "`timezone` and `stamp` of both."
     ]
+
+
+def as_table(forecasts: Forecasts) -> pd.DataFrame:
+    """run, time, station, any member, and the variables. Only the rain differs between members."""
+    model = forecasts.model
+    if model is None:
+        return pd.DataFrame(columns=["run", "time", "station", "precipitation"])
+    rain = _rain(model)[..., None] if model.members is None else model.members
+    weather = {name: table for name, table in model.values.items() if name != "precipitation"}
+    has_value = ~np.isnan(rain)
+    for table in weather.values():
+        has_value |= ~np.isnan(table)[..., None]
+    order = np.argsort(forecasts.runs, kind="stable")
+    row, place, member = np.nonzero(has_value[order])
+    row = order[row]
+    columns = {
+        "run": np.where(forecasts.runs == ALWAYS, np.datetime64("NaT", "s"), forecasts.runs)[row],
+        "time": model.times[row],
+        "station": pd.Categorical.from_codes(place, model.ids),
+    }
+    if forecasts.members:
+        columns["member"] = pd.Categorical.from_codes(member, forecasts.members)
+    columns["precipitation"] = rain[row, place, member]
+    return pd.DataFrame(columns | {name: table[row, place] for name, table in weather.items()})

@@ -8,8 +8,8 @@ import pandas as pd
 from raincast.config.data import Source
 from raincast.inputs.ranges import in_range
 from raincast.inputs.report import Report
-from raincast.inputs.runs.intervals import with_intervals
 from raincast.inputs.runs.layers import KEYS, Table, Variable, level, locate, relabelled
+from raincast.inputs.runs.steps import with_intervals
 from raincast.inputs.units import wind_components
 from raincast.records import Array
 

@@ -45,20 +45,24 @@ SERIAL_OF_1970 = 25569
 HOUR_24 = re.compile(r"24(?=([:.]?00){0,2}( ?(Z|[-+][\d:]+))?$)")
 DIGITLESS = str.maketrans("123456789", "0" * 9)
 EPOCH = date(1970, 1, 1).toordinal()
-EARLIEST, LATEST = (np.datetime64(str(year), "s").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1))
+EARLIEST, LATEST = (np.datetime64(str(year), "s") for year in (FIRST_YEAR, LAST_YEAR + 1))
 
 
 def parse_times(words: Sequence[str], pattern: str | None, where: Where) -> tuple[Array, Array]:
     """Distinct texts to (datetime64[s], whether each is already in UTC). `where` places a text by its position."""
     words = [word if word.isascii() else unicodedata.normalize("NFKC", word) for word in words]
     result = _patterned(words, pattern, where) if pattern else _iso(words) or _counted(words) or _spelled(words, where)
-    if (outside := (result[0] < EARLIEST) | (result[0] > LATEST)).any():
-        index = int(outside.argmax())
+    times = result[0].astype("datetime64[s]")
+    require_years(times, lambda index: f"{where(index)}: {words[index][:60]!r}")
+    return times, result[1]
+
+
+def require_years(times: Array, where: Where) -> None:
+    if (outside := (times < EARLIEST) | (times > LATEST)).any():
         raise InputError(
-            f"{where(index)}: {words[index][:60]!r} is outside the limit of the years {FIRST_YEAR} to {LAST_YEAR}. "
-            "Correct it, or set the source's `time_format`."
+            f"{where(int(outside.argmax()))} holds the time {times[outside][0]}, outside the limit of the years "
+            f"{FIRST_YEAR} to {LAST_YEAR}. Correct it, or check its units and the source's `time_format`."
         )
-    return result[0].astype("datetime64[s]"), result[1]
 
 
 def date_part(pattern: str) -> str:

@@ -16,7 +16,7 @@ from raincast.inputs.tables.cells import Texts
 from raincast.inputs.tables.clock import TIME_ROLES, read_times, time_columns
 from raincast.inputs.tables.conventions import as_described, keep_providers_rows, rejected_words
 from raincast.inputs.tables.rain import rain_unit, read_rain, settle_rain_column
-from raincast.inputs.tables.roles import assign, identify, listing
+from raincast.inputs.tables.roles import assign, identify, listing, matching
 from raincast.inputs.tables.table import Table
 from raincast.inputs.units import conversion, is_rate
 from raincast.inputs.window import Window
@@ -34,9 +34,12 @@ def read_series(
     """Read one table. Only `forecasts` have runs and members; `places` are those for which they are wanted."""
     table = Table.find(content, source, (*CLOCKS, "year"))
     table.provider = identify(table.layout, str(source.columns.get("precipitation", "")))
-    table.require_known_units(WEATHER)
+    table.require_known_units((*WEATHER, "lead"))
     wanted = [name for name in ROLES if forecasts or name not in ("run", "lead", "member")]
     table.roles = roles = assign(table.header, source.columns, table.provider, wanted, table.label)
+    valid = matching(table.header, "valid_time") if forecasts and "time" not in source.columns else []
+    if valid and valid[:1] != roles.get("time", valid[:1]):  # as cfgrib writes it, where `time` is the run
+        roles |= {"run": roles.get("run", roles["time"]), "time": valid[:1]}
     clock = time_columns(table)
     starts = "start" in roles and roles["start"][0] in clock
     roles["time"] = clock
@@ -220,7 +223,7 @@ def _times(table: Table, stations: Array) -> tuple[Array, Array | None]:
         return read_times(
             table, roles["time"], np.unique(runs, return_inverse=True)[1] * (stations.max() + 1) + stations
         ), runs
-    lead = table.numbers("lead", roles["lead"][0], None) * (60 if table.units.get(roles["lead"][0]) == "min" else 3600)
+    lead = 3600 * table.numbers("lead", roles["lead"][0], table.unit("lead", roles["lead"][0]))
     if (wrong := ~(np.abs(lead) <= 400 * 86400)).any():
         raise InputError(
             f"{table.cells.where(int(wrong.argmax()))}: the lead time is not a number of hours. Correct it."

@@ -194,3 +194,8 @@ def test_a_short_interval_never_stands_for_a_longer_one(tmp_path):
     path = file(tmp_path / "a.nc", "pr", [1.0, 2, 3, 4], leads=[3, 6, 12, 18], starts=[0, 3, 6, 15])
     assert_rain(forecasts(path, HERE, "6h"), [3, 3, np.nan])
     np.testing.assert_array_equal(table(read(path))["a"], [1, 2, 3, np.nan])
+
+
+def test_a_gauge_total_that_drops_out_is_neither_dry_nor_counted_twice(tmp_path):
+    path = file(tmp_path / "a.nc", "pr", [4.0, 6, 0, 7, 9], leads=LEADS[:5], starts=np.zeros(5))
+    np.testing.assert_array_equal(table(read(path))["a"], [4, 2, np.nan, np.nan, 2])

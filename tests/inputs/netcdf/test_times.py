@@ -43,7 +43,7 @@ def test_time_units(tmp_path, units, value, hour):
         (1, HOURS | {"calendar": "360_day"}, "360_day"),
         (1e9, HOURS, "holds the time"),
         (2021030101, {}, "time_format"),
-        ("03/01/2021", {}, "'03/01/2021' is not a time"),
+        ("03/01/2021", {}, "'03/01/2021' may be .*`time_format`"),
         (np.float32(737851), {"units": "days since 1-1-1"}, "only exact to"),
     ],
 )

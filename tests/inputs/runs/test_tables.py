@@ -1,6 +1,7 @@
 """Runs in tables: intervals, members, steps and warnings."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from raincast.config.data import Data
@@ -163,3 +164,23 @@ def test_a_lacking_delay_is_said_but_not_every_day(tmp_path):
     data = Data(nwp=written(tmp_path, runs((0, {3: 1}))))
     assert "no `delay`" in read_forecasts(data, None).findings[0]
     assert not read_forecasts(data, None, tolerant=True).findings
+
+
+@pytest.mark.parametrize(
+    ("header", "per_hour", "units"),
+    [("lead (minutes)", 60, {}), ("lead_days", 1 / 24, {}), ("Lead time [s]", 3600, {}), ("lead", 60, {"lead": "min"})],
+)
+def test_a_lead_in_another_unit(tmp_path, header, per_hour, units):
+    text = table([(0, 3 * per_hour, "A", 1), (0, 6 * per_hour, "A", 2)], f"run,{header},station,precipitation")
+    assert read(tmp_path, text, units=units).model.times.tolist() == [at(3), at(6)]
+
+
+def test_a_lead_that_parquet_stores_as_a_duration(tmp_path):
+    frame = pd.DataFrame({"run": at(0), "lead": np.array([3600, 7200], "m8[s]"), "station": "A", "rain": [1, 2]})
+    assert read(tmp_path, frame.to_parquet(), step="1h").model.times.tolist() == [at(1), at(2)]
+
+
+def test_beside_a_valid_time_the_time_is_the_run(tmp_path):
+    rows = [(0, f"{at(24)}Z", "A", 1), (24, f"{at(48)}Z", "A", 2)]
+    result = read(tmp_path, table(rows, "time,valid_time,station,precipitation"), step="1d")
+    assert (result.runs.tolist(), result.model.times.tolist()) == ([at(0), at(24)], [at(24), at(48)])
