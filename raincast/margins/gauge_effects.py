@@ -1,7 +1,7 @@
 """How each gauge differs from the others, and from what the weather model says there.
 
 These are learnt from the same outcomes as the regressions, which would therefore trust them too much. So training
-sees each few days through the effects that the rest of the record gives. This is known as cross-fitting.
+sees each stretch of days through the effects that the rest of the record gives. This is known as cross-fitting.
 """
 
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ from raincast.known import DAY
 from raincast.records import Array, known_mean
 
 FOLDS = 5
-FOLD_LENGTH = 3 * DAY
+FOLD_LENGTH = 10 * DAY  # longer than most spells of one kind of weather
 WETNESS_PRIOR = 10  # days
 BIAS_PRIOR = 100  # days
-PATTERN_PENALTY = 0.3  # for each gauge
+PATTERN_PENALTY = 0.6  # for each gauge
 LIGHT_RAIN = 0.3  # sqrt(mm), below which a pattern fades
 LARGEST_ERROR = 1.5  # standard deviations
 

@@ -292,7 +292,7 @@ def nwp_patchiness(x: Context, lead: int) -> Array:
     return np.sqrt(x.near((root - x.near(root)) ** 2))
 
 
-@from_nwp(penalty=0.1, limit=4.0)
+@from_nwp(penalty=0.5, limit=4.0)
 def nwp_usual_error(x: Context, lead: int) -> Array:
     """How the gauge has differed from the model when that put its rain in the same places."""
     now = pattern(nwp_here(x, lead)[:, : x.known.gauges])
