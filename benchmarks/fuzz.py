@@ -1,6 +1,6 @@
 """Mutates the tests' own files and feeds them to the parsers. Each must be read or refused, and quickly.
 
-python -m benchmarks.fuzz [--seconds 120] [--seed 0]
+python -m benchmarks.fuzz [--seconds 120] [--inputs N] [--seed 0]
 
 A refusal is an InputError, which the command line turns into exit 2. Anything else is a find, and its files are kept.
 """
@@ -148,6 +148,7 @@ def outcome(job: Job) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=120, help="CPU time to spend")
+    parser.add_argument("--inputs", type=int, help="stop after so many")
     parser.add_argument("--seed", type=int, default=0, help="that of the first input; the others follow")
     options = parser.parse_args()
     logging.disable(logging.WARNING)
@@ -155,7 +156,7 @@ def main() -> int:
     signal.signal(signal.SIGVTALRM, _too_slow)
     counts: Counter[str] = Counter()
     end = time.process_time() + options.seconds
-    while time.process_time() < end:
+    while time.process_time() < end and counts.total() != options.inputs:
         seed = options.seed + counts.total()
         rng = random.Random(seed)
         folder = Path(tempfile.mkdtemp(prefix=f"fuzz-{seed}-"))

@@ -3,6 +3,7 @@
 RAINCAST_REAL_DATA=FOLDER python -m benchmarks.reading
 """
 
+import argparse
 import gzip
 import os
 import sys
@@ -39,7 +40,7 @@ class Reading:
         return self.raincast_seconds / self.pandas_seconds
 
 
-def measure(network: Path, repeats: int = 5) -> Reading:
+def measure(network: Path, repeats: int) -> Reading:
     """Time `load_inputs` on a folder with stations.csv and observations.csv.gz: the least CPU time of some turns."""
     whole = network / "observations.csv.gz"
     lines = gzip.decompress(whole.read_bytes()).splitlines(keepends=True)
@@ -58,7 +59,7 @@ def measure(network: Path, repeats: int = 5) -> Reading:
         return Reading(len(lines) - 1, plain, ours, recent, ours / small, _peak(load_whole) / _peak(load_tenth))
 
 
-def measure_tips(count: int, repeats: int = 3) -> tuple[float, float, float]:
+def measure_tips(count: int, repeats: int) -> tuple[float, float, float]:
     """The seconds for a simulated log of so many tips, and the growth of time and memory from a tenth of them."""
     gaps = np.random.default_rng(0).choice([3, 40, 20_000], count, p=[0.5, 0.48, 0.02])
     times = np.datetime64("2005-01-01T00:00:00") + gaps.cumsum()
@@ -91,13 +92,17 @@ def _peak(job: Callable[[], object]) -> int:
     return peak
 
 
-def main() -> int:
-    seconds, time_growth, memory_growth = measure_tips(1_000_000)
-    print(f"A million tips: {seconds:.1f} s, {time_growth:.1f} times a tenth's time, {memory_growth:.1f} its memory")
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tips", type=int, default=1_000_000, help="in the simulated log")
+    parser.add_argument("--repeats", type=int, default=5)
+    options = parser.parse_args(arguments)
+    seconds, time_growth, memory_growth = measure_tips(options.tips, options.repeats)
+    print(f"{options.tips:,} tips: {seconds:.1f} s, {time_growth:.1f} times a tenth's, {memory_growth:.1f} its memory")
     if "RAINCAST_REAL_DATA" not in os.environ:
         print("Skipped: set RAINCAST_REAL_DATA to the folder that holds `netherlands`.")
         return 0
-    found = measure(Path(os.environ["RAINCAST_REAL_DATA"], "netherlands"))
+    found = measure(Path(os.environ["RAINCAST_REAL_DATA"], "netherlands"), options.repeats)
     print(f"{found.rows:,} rows: pandas.read_csv {found.pandas_seconds:.2f} s, raincast {found.raincast_seconds:.2f} s")
     print(f"Ratio {found.ratio:.2f} (target: at most {TARGET})")
     print(f"Its last two days: {found.recent_seconds / found.raincast_seconds:.2f} of that time")

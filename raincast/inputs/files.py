@@ -197,5 +197,7 @@ def refusing_damage(label: str, *errors: type[Exception]) -> Iterator[None]:
     except (FileNotFoundError, PermissionError) as error:
         raise InputError(f"{label} cannot be read: {error.strerror}. Check the path and its permissions.") from None
     except errors as error:
+        if isinstance(error, MemoryError) and MemoryError not in errors:
+            raise
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{label} is truncated or damaged ({reason}). Download or export it again.") from None

@@ -5,7 +5,9 @@ import json
 import tempfile
 import warnings
 import zipfile
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -79,7 +81,11 @@ def _gis_layer(content: Content, kind: str, name: str | None = None) -> Layer:
         chosen = [title for title in layers if (title == name if name else kind in layers[title])] or [*layers]
         if len(chosen) != 1:
             raise InputError(f"{content.label} has the layers [{some(chosen)}]. Export the one wanted by itself.")
-        about, _, geometries, values = pyogrio.raw.read(path, layer=chosen[0], force_2d=True)
+        read = partial(pyogrio.raw.read, path, layer=chosen[0], force_2d=True)
+        about, _, geometries, values = read()
+        if about["encoding"] == "ISO-8859-1":  # only assumed, for a shapefile without its .cpg
+            with suppress(UnicodeDecodeError):
+                about, _, geometries, values = read(encoding="utf-8")
         fields = pd.DataFrame(dict(zip(about["fields"], values, strict=True)), index=range(len(geometries)))
         return Layer(content.label, shapely.from_wkb(geometries), [*fields.to_dict("index").values()], about["crs"])
 

@@ -24,12 +24,12 @@ from tests.gauge_files import NAN, at, read, same
 BERN = shapely.Point(2_600_000, 1_200_000)  # the origin of the Swiss grid
 
 
-def layer(path, shape, **options):
+def layer(path, shape, name="Aare", **options):
     kind = shape.geom_type
     write(
         str(path),
         shapely.to_wkb([shape]),
-        [np.array(["Aare"], object)],
+        [np.array([name], object)],
         ["name"],
         geometry_type=kind,
         crs="EPSG:2056",
@@ -58,6 +58,13 @@ def test_a_shapefile_without_its_companions_is_refused(tmp_path):
     path.with_suffix(".shx").unlink()
     with pytest.raises(InputError, match=r"damaged.*\.shx"):
         read_layer(path, "Polygon")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "iso-8859-1"])
+def test_a_shapefile_that_does_not_state_its_encoding(tmp_path, encoding):
+    path = layer(tmp_path / "a.shp", BERN, "Töss", encoding=encoding)
+    path.with_suffix(".cpg").unlink()
+    assert read_places([Source(path=path)]).ids == ("Töss",)
 
 
 def test_parquet_keeps_its_zone_ids_and_gaps(tmp_path):

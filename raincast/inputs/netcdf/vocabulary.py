@@ -1,16 +1,10 @@
 """How providers name things in NetCDF files. Each list is in lower case and in order of preference."""
 
 import re
-from typing import NamedTuple
 
 
-class Spellings(NamedTuple):
-    standard_names: list[str]
-    names: list[str]
-
-
-def _spellings(standard_names: str, names: str) -> Spellings:
-    return Spellings(standard_names.split(), names.split())
+def _spellings(standard_names: str, names: str) -> tuple[list[str], list[str]]:
+    return standard_names.split(), names.split()
 
 
 WEATHER = {

@@ -1,8 +1,8 @@
 """The parts in which some models give their rain, under the names of NetCDF variables and GRIB parameters."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 
 from raincast.config.data import Source
@@ -31,15 +31,11 @@ def listed_parts(source: Source) -> list[str]:
     return [] if isinstance(named, str) or len(named) < 2 else [name.lower() for name in named]
 
 
-@dataclass(frozen=True)
-class Sum:
-    variable: Variable  # ranked after whole rain of the same kind, and after sums of more parts
-    table: Table
-    lacking: list[str]  # the parts that it needs and does not have
+def sums_of_parts(tables: Mapping[Variable, Table], source: Source) -> Iterator[tuple[Variable, Table, list[str]]]:
+    """Every sum that these variables allow, with the needed parts that it lacks. Amounts are never added to rates.
 
-
-def sums_of_parts(tables: Mapping[Variable, Table], source: Source) -> list[Sum]:
-    """Every sum that these variables allow. Amounts are never added to rates."""
+    A sum ranks after whole rain of the same kind, and after sums of more parts.
+    """
     groups: dict[tuple, dict[str, tuple[Variable, Table]]] = defaultdict(dict)
     for variable, table in tables.items():
         if variable.name.startswith(PART):
@@ -48,12 +44,9 @@ def sums_of_parts(tables: Mapping[Variable, Table], source: Source) -> list[Sum]
             parts[name] = (variable, table.combine_first(parts[name][1]) if name in parts else table)
     listed = listed_parts(source)
     families = [(listed, [])] if listed else [(needed.split(), optional.split()) for needed, optional in FAMILIES]
-    sums = []
     for parts, (needed, optional) in product(groups.values(), families):
         if parts.keys() & set(needed):
             names = [name for name in (*needed, *optional) if name in parts]
             first = parts[names[0]][0]
             variable = replace(first, name=" + ".join(names), rank=first.rank + 1 / (1 + len(names)))
-            lacking = [name for name in needed if name not in parts]
-            sums.append(Sum(variable, sum(parts[name][1] for name in names), lacking))
-    return sums
+            yield variable, sum(parts[name][1] for name in names), [name for name in needed if name not in parts]

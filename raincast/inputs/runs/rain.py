@@ -23,13 +23,13 @@ def rain_of(tables: Mapping[Variable, Table], source: Source, report: Report) ->
     tables = {
         variable: table.mask(is_sentinel(table.to_numpy())) for variable, table in tables.items() if variable.is_rain
     }
-    sums = sums_of_parts(tables, source)
+    sums = list(sums_of_parts(tables, source))
     candidates = [(variable, table) for variable, table in tables.items() if variable.name == "precipitation"]
-    candidates += [(one.variable, one.table) for one in sums if not one.lacking]
+    candidates += [(variable, table) for variable, table, lacking in sums if not lacking]
     if sums and not candidates:
-        best = min(sums, key=lambda one: one.variable.rank)
-        candidates = [(best.variable, best.table)]
-        report.warn(f"its rain is only {best.variable.name}, and may be too low. Add {some(best.lacking)}.")
+        variable, table, lacking = min(sums, key=lambda one: one[0].rank)
+        candidates = [(variable, table)]
+        report.warn(f"its rain is only {variable.name}, and may be too low. Add {some(lacking)}.")
     found: list[Table] = []
     for rank in sorted({variable.rank for variable, _ in candidates}):
         served = [run for table in found for run in np.unique(level(table, "run"))]

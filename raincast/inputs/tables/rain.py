@@ -53,7 +53,8 @@ def read_rain(table: Table, *, forecasts: bool) -> tuple[dict[str, Array], str |
     """A long table's rain, if it has any, and its unit unless that is only assumed."""
     name = "precipitation"
     if name not in table.roles:
-        tip = table.source.units.get(name) if table.source.absent == "dry" else None
+        is_tips = table.source.absent == "dry" and table.source.rain in (None, "amount")
+        tip = table.source.units.get(name) if is_tips else None
         if not tip or table.roles.keys() & set(WEATHER) or table.further_numbers():
             return {}, None
         table.notes.append(f"each row is a tip of {tip}")

@@ -54,7 +54,7 @@ def read_series(
     gauges = [] if forecasts and _lists_kinds_of_rain(table, places) else _gauge_columns(table)
     readings = _wide(table, gauges) if gauges else _long(table, forecasts=forecasts)
     if not readings.values:
-        tips = "" if forecasts else " If each row is a tip, set `absent: dry` and the tip's size in `units`."
+        tips = "" if forecasts else " If each row is a tip, set `absent: dry` and its size in `units`, and no `rain`."
         raise NoTableError(
             f"{table.label} has no column of rain or other weather. "
             f"Name it in the source, as in `columns: {{precipitation: RR}}`.{tips}"

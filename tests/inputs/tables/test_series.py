@@ -116,3 +116,10 @@ def test_other_weather_in_an_unknown_unit_is_left_out_aloud(tmp_path, caplog):
     text = three("time,rain,Wind speed (Bft),Wind dir (10s deg)", "2021-03-14 0{h}:00,1,4,27")
     assert {name: values.item() for name, values in read(tmp_path, text).weather.items()} == {"wind_direction": 270}
     assert "'Bft' is unknown" in caplog.text
+
+
+def test_a_counter_that_lacks_its_column_is_not_read_as_dry(tmp_path):
+    with pytest.raises(InputError, match="no column of rain"):
+        read(
+            tmp_path, table([(1,), (2,), (7,)], "time"), absent="dry", rain="accumulated", units={"precipitation": "mm"}
+        )
