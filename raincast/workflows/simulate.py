@@ -54,7 +54,7 @@ def _generate(config: Config, stored: Posterior, times: Array, rng: np.random.Ge
     network = load_network(config, stored.projection)
     coverage = coverage_of(config, stored, network, 1)
     record = _record(config, stored, network)
-    compared = [] if record is None else well_observed(record.rain, PAGE_GAUGES)
+    compared = np.arange(0) if record is None else well_observed(record.rain, PAGE_GAUGES)
     kept: list[pd.DataFrame] = []
 
     def chunks() -> Iterator[Ensemble]:
