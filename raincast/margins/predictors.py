@@ -281,6 +281,12 @@ def nwp_near(x: Context, lead: int) -> Array:
 
 
 @from_nwp()
+def nwp_cover(x: Context, lead: int) -> Array:
+    """How much of the neighbourhood has rain, with little regard to how much."""
+    return x.near(_fourth_root(x.forecast_rain(lead)))
+
+
+@from_nwp()
 def nwp_regional(x: Context, lead: int) -> Array:
     return np.sqrt(x.regional(x.forecast_rain(lead)))
 
@@ -382,7 +388,7 @@ def nwp_upslope(x: Context, lead: int) -> Array:
 # How wrong the weather model has just been. Many users keep only the newest run, which does not hold past steps. The
 # penalty is so high that their forecasts stay close to those of users who keep every run.
 
-from_past_runs = partial(from_nwp, inputs=("nwp", "rain", "nwp_past"), penalty=20.0, limit=4.0)
+from_past_runs = partial(from_nwp, inputs=("nwp", "rain", "nwp_past"), penalty=7.0, limit=4.0)
 
 
 def _nwp_error(x: Context, back: int = 0) -> Array:
