@@ -125,6 +125,8 @@ def _rounded(seconds: Array, counts: Array, size: float, variable: Variable) -> 
 def _spelled(variable: Variable, pattern: str | None) -> tuple[Array, bool]:
     """Times written out as in a table, and whether they give their zone."""
     codes, words = pd.factorize(np.array([text or None for text in variable.texts()], object))
-    parsed, zoned = parse_times(words.tolist(), pattern, lambda _: variable.where) if len(words) else ([], [])
+    if not len(words):
+        raise InputError(f"{variable.where} holds no times. Download the file again.")
+    parsed, zoned = parse_times(words.tolist(), pattern, lambda _: variable.where)
     result = np.array([*parsed, "NaT"], "datetime64[s]")[codes]
     return result.reshape(tuple(variable.sizes.values())), any(zoned)
