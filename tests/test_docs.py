@@ -15,7 +15,7 @@ import typer
 import raincast
 from raincast.cli import app, run
 from raincast.config import load_config
-from raincast.fitting import training
+from raincast.fitting.job import prepare, training_period
 from raincast.inputs.loading import load_inputs
 from tests import processes
 from tests.processes import ROOT, settings
@@ -126,9 +126,9 @@ def test_the_config_reference_is_current():
 def test_an_example_config_is_ready_to_fit(path):
     config = raincast.load_config(path)
     inputs = load_inputs(config)
-    period = training.training_period(config, inputs.observations)
+    period = training_period(config, inputs.observations)
     for model in config.models().values():
-        job = training.prepare(config.model_copy(update={"model": model}), inputs, *period, 1)
+        job = prepare(config.model_copy(update={"model": model}), inputs, *period, 1)
         assert job.pieces[0].problem.panel.rain.shape[1] == 26
 
 

@@ -70,14 +70,18 @@ def chosen_terms(listed: list[str]) -> tuple[str, ...]:
     return tuple(term for term in TERMS if term in wanted and f"-{term}" not in listed)
 
 
-def training_period(config: Config, observations: Observations) -> tuple[np.datetime64, np.datetime64]:
-    """`train`, cut to the steps that have data."""
-    step = observations.step
+def reported_period(observations: Observations) -> tuple[np.datetime64, np.datetime64]:
+    """From the start of the first step that has data to the end of the last."""
     reported = observations.times[observations.reported]
     if not len(reported):
         raise InputError("data.observations: no gauge has a usable value. `raincast check` says how they were read.")
-    first = reported[0] - step
-    last = reported[-1]
+    return reported[0] - observations.step, reported[-1]
+
+
+def training_period(config: Config, observations: Observations) -> tuple[np.datetime64, np.datetime64]:
+    """`train`, cut to the steps that have data."""
+    step = observations.step
+    first, last = reported_period(observations)
     start = max(first, on_step(config.train.start, step, config.data.offset)) if config.train.start else first
     end = min(last, on_step(config.train.end, step, config.data.offset)) if config.train.end else last
     if config.train.last:
@@ -107,8 +111,9 @@ def prepare(config: Config, inputs: Inputs, start: np.datetime64, end: np.dateti
     fitted = Fitted(nodes, len(network.stations), network.cells.areas, step, (), np.timedelta64(0, "s"))
     job = Job(config, observations, nwp, fitted, (), network.projection.definition if network.projection else None)
 
-    approximate = config.model.preset == "auto" and config.sampler.method == "auto"
-    outlines = _outlines(fitted, approximate)
+    divisible = config.model.preset == "auto" and config.sampler.method == "auto"
+    approximate = divisible and config.sampler.subsample
+    outlines = _outlines(fitted, divisible)
     _require_memory(job, max(len(members) for members, _ in outlines), approximate, workers)
     regions, pieces = [], []
     for number, (members, core) in enumerate(outlines, 1):

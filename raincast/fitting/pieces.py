@@ -1,8 +1,8 @@
 """Cutting a large fit into pieces that MCMC can sample quickly.
 
 A million readings would fix the field's dozen parameters far more tightly than any forecast needs. So on a large
-record `auto` samples them from a part of it: some of a region's gauges, and stretches spread evenly through time. With
-a year or more, it does so for each half of the year. The margins always learn from everything.
+record `auto` samples them from a part of it: some of a region's gauges, and stretches of time that range from dry to
+wet as the record does. With a year or more, it does so for each half of the year. The margins learn from everything.
 """
 
 import calendar
@@ -21,9 +21,11 @@ from raincast.margins.climate import month
 from raincast.records import Array, pick
 
 MOST_EXACT = 32_000  # steps times nodes
-SAMPLED = 18_000  # steps times nodes in a piece of a larger record
+SAMPLED = (12_000, 18_000)  # steps times nodes in a piece of a larger record: the least and the most
+USUAL_STEPS = 720  # beyond these the piece grows as their root, since it must stand for more kinds of weather
 FEWEST_NODES = 36
-STRETCH = 50  # steps
+FEWEST_WET = 600  # readings; in a dry climate the piece grows until it has about so many
+STRETCH = 40  # steps
 GAP = 2  # blank steps between stretches, over which the field forgets most of the last
 HALF_YEARS = ((4, 5, 6, 7, 8, 9), (10, 11, 0, 1, 2, 3))
 
@@ -51,7 +53,7 @@ def cut(
     pieces = []
     for months in seasons:
         rain = np.where(np.isin(month(training.times), months)[:, None], panel.rain, np.nan)
-        nodes, sample = _subsample(field.nodes, replace(panel, rain=rain), region.core)
+        nodes, sample = _subsample(field, replace(panel, rain=rain), region.core)
         season = "" if months == ALL_YEAR else "-".join(calendar.month_abbr[months[k] + 1] for k in (0, -1))
         pieces.append(Piece(", ".join(filter(None, [name, season])), _problem(model, field, nodes, sample), False))
     return replace(region, fields=tuple(replace(field, months=months) for months in seasons)), pieces
@@ -62,24 +64,31 @@ def _problem(model: Model, field: FieldPosterior, nodes: Nodes, panel: Panel) ->
     return Problem(field.structure, nodes, panel, priors_of(model, nodes, field.regressors.terms, winds))
 
 
-def _subsample(nodes: Nodes, panel: Panel, core: Array) -> tuple[Nodes, Panel]:
+def _subsample(field: FieldPosterior, panel: Panel, core: Array) -> tuple[Nodes, Panel]:
     """Gauges are drawn at random, so that both close and distant pairs remain. Each takes over the cells around."""
+    nodes = field.nodes
     known = np.isfinite(panel.rain)
-    steps = np.flatnonzero(known.any(axis=1))
-    count = max(SAMPLED // max(len(steps), 1), FEWEST_NODES)
+    steps = np.flatnonzero(known.any(axis=1)) if known.any() else np.arange(min(STRETCH, len(known)))
+    size = np.clip(SAMPLED[0] * (len(steps) / USUAL_STEPS) ** 0.5, *SAMPLED)
     patchy = known.sum(axis=0) < known.sum(axis=0).max() / 2
     shuffled = np.random.default_rng(0).permutation(len(nodes))
-    chosen = np.sort(np.lexsort((shuffled, ~core, patchy))[:count])
+    chosen = np.sort(np.lexsort((shuffled, ~core, patchy))[: max(int(size / len(steps)), FEWEST_NODES)])
     areas = np.bincount(distances(nodes.xy, nodes.xy[chosen]).argmin(axis=1), nodes.areas * core, len(chosen))
-    rows = _stretches(steps if len(steps) else np.arange(STRETCH), SAMPLED // len(chosen))
+    wet = field.structure.wet(panel.rain[steps][:, chosen]).sum(axis=1)
+    rows = _stretches(steps, wet, share=max(size / (len(steps) * len(chosen)), FEWEST_WET / max(wet.sum(), FEWEST_WET)))
     sample = Panel(pick(panel.rain[:, chosen], rows), panel.design[rows][:, chosen], panel.wind[rows])
     return Nodes(nodes.xy[chosen], np.maximum(areas, nodes.areas[chosen])), sample
 
 
-def _stretches(steps: Array, wanted: int) -> Array:
-    """About this many of the `steps`, in stretches. -1 marks a blank step wherever they are not consecutive."""
-    if len(steps) > wanted:
-        starts = np.linspace(0, len(steps) - STRETCH, max(wanted // STRETCH, 1)).astype(int)
-        steps = steps[np.unique(starts[:, None] + np.arange(STRETCH))]
+def _stretches(steps: Array, wet: Array, share: float) -> Array:
+    """About this `share` of the `steps`, of which each has `wet` gauges. -1 marks a blank step at each break.
+
+    The stretches are ranked by their wetness, and taken at even intervals of rank: a stratified sample.
+    """
+    stretch = np.arange(len(steps)) * max(len(steps) // STRETCH, 1) // len(steps)
+    ranked = np.bincount(stretch, wet).argsort(kind="stable")
+    count = max(round(share * len(ranked)), 1)
+    taken = ranked[((np.arange(count) + 0.5) * len(ranked) / count).astype(int)]
+    steps = steps[np.isin(stretch, taken)]
     breaks = np.flatnonzero(np.diff(steps) > 1) + 1
     return np.insert(steps, np.repeat(breaks, GAP), -1)

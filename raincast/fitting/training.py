@@ -12,7 +12,7 @@ from raincast.config.model import Model
 from raincast.errors import InputError
 from raincast.field.parameters import SCALARS
 from raincast.field.sampling.chains import Chains, Plan, sample_all
-from raincast.fitting.job import Job, prepare, training_period
+from raincast.fitting.job import Job, prepare
 from raincast.forecasting.field_forecast import hindcast_scores
 from raincast.forecasting.fitted import Region
 from raincast.inputs.loading import Inputs
@@ -20,13 +20,12 @@ from raincast.margins.climate import Climate
 from raincast.margins.distributions import Margins
 from raincast.margins.fitting import fit_margins
 from raincast.records import Observations, WeatherModel
+from raincast.runtime.digests import digest
 from raincast.runtime.executors import Executor
 from raincast.runtime.progress import progress
 from raincast.storage.checkpoints import load_checkpoint, save_checkpoint
 from raincast.storage.posterior import Posterior, read_posterior, write_posterior
 from raincast.storage.provenance import attributes
-
-__all__ = ["PRELOAD", "add_margins", "prepare", "sample_fields", "train", "training_period"]
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +36,14 @@ def sample_fields(
     job: Job, executor: Executor, checkpoint: Path, resume: bool, label: str
 ) -> tuple[Posterior, list[Chains]]:
     """A posterior without margins, and each piece's chains. The caller removes the checkpoint once they are stored."""
-    key = job.fingerprint
+    problems = [piece.problem for piece in job.pieces]
+    plan = Plan(**job.config.sampler.model_dump(exclude={"subsample"}))
+    key = digest(problems, plan)  # not the margins' settings, which may have to change if they ran out of memory
     saved = load_checkpoint(key, checkpoint) if resume else None
     if saved:
         log.info("Resuming from iteration %d.", saved.iteration)
-    problems = [piece.problem for piece in job.pieces]
-    plan = Plan(**job.config.sampler.model_dump())
+    elif resume and checkpoint.exists():
+        log.warning("%s is damaged, or is of other data, settings or code. The sampling starts afresh.", checkpoint)
     runs = sample_all(problems, plan, executor, label, saved, lambda at: save_checkpoint(at, key, checkpoint))
     remaining = iter(runs)
     regions = []
@@ -59,7 +60,7 @@ def sample_fields(
         end=times[-1],
         projection=job.projection,
         settings=job.config.model.model_dump(mode="json"),
-        fingerprint=key,
+        fingerprint=job.fingerprint,
     )
     return posterior, runs
 

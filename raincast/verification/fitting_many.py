@@ -12,7 +12,8 @@ import numpy as np
 from raincast.config import Config
 from raincast.errors import InputError
 from raincast.fitting.issuing import forecaster
-from raincast.fitting.training import prepare, train
+from raincast.fitting.job import prepare
+from raincast.fitting.training import train
 from raincast.forecasting.forecaster import Forecaster
 from raincast.inputs.loading import Inputs
 from raincast.runtime.executors import Executor

@@ -8,6 +8,7 @@ import numpy as np
 
 from raincast.config import Config
 from raincast.errors import InputError
+from raincast.fitting.job import reported_period
 from raincast.records import Array, Observations, iso, on_step
 
 log = logging.getLogger(__name__)
@@ -25,11 +26,7 @@ class Window:
 def plan(config: Config, observations: Observations) -> list[Window]:
     """The windows in order of time. None issues a forecast before its training period has ended."""
     step = observations.step
-    reported = observations.times[observations.reported]
-    if not len(reported):
-        raise InputError("data.observations: no gauge has a usable value. `raincast check` says how they were read.")
-    first = reported[0] - step
-    last = reported[-1]
+    first, last = reported_period(observations)
     train_start, train_end, start, end = _periods(config, first, last, step)
     every = np.timedelta64(config.evaluate.every or config.data.step, "s")
     horizon = config.forecast.steps * step

@@ -1,14 +1,20 @@
 """Regions and half-years, on a small network with the limits lowered to match."""
 
+from contextlib import nullcontext
+
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import raincast
-from raincast.fitting import pieces
+from raincast.fitting import pieces, training
 from raincast.fitting.job import prepare, training_period
 from raincast.geometry import regions
 from raincast.inputs.loading import load_inputs
+from raincast.runtime.executors import Executor, open_executor
+from raincast.runtime.progress import showing
+from raincast.storage.checkpoints import save_checkpoint
 from raincast.storage.posterior import read_posterior
 from tests.moving_rain import moving_rain
 
@@ -50,8 +56,9 @@ def test_regions_forecast_like_one_fit_and_stay_coherent_across_their_border(tmp
 @pytest.fixture
 def long_record(tmp_path, monkeypatch):
     monkeypatch.setattr(pieces, "MOST_EXACT", 3000)
-    monkeypatch.setattr(pieces, "SAMPLED", 900)
+    monkeypatch.setattr(pieces, "SAMPLED", (900, 900))
     monkeypatch.setattr(pieces, "FEWEST_NODES", 6)
+    monkeypatch.setattr(pieces, "FEWEST_WET", 100)
     data = moving_rain(800, 8, hours=24).write(tmp_path)
     return {"data": data, "sampler": BRIEF, "forecast": {"steps": 1}, "output": tmp_path}
 
@@ -67,11 +74,10 @@ def test_a_long_record_is_sampled_in_stretches_of_each_half_year(long_record):
     assert [piece.label for piece in job.pieces] == ["Nov-Apr", "May-Oct"]  # It ends in March.
     for piece in job.pieces:
         rain = piece.problem.panel.rain
-        assert np.isfinite(rain).sum() == 900
-        assert np.isnan(rain).all(1).sum() in (4, 6)
+        assert np.isfinite(rain).sum() == pytest.approx(900, abs=6 * pieces.STRETCH / 2)
         assert piece.problem.nodes.areas.sum() == pytest.approx(job.fitted.areas.sum())
     result = raincast.fit(job.config, jobs=1)
-    assert "The field's parameters are sampled from 28% of the readings; all else uses every one." in result.notes
+    assert "The field's parameters are sampled from 29% of the readings; all else uses every one." in result.notes
     region = read_posterior(result.files[0]).fitted.regions[0]
     summer = region.field_at(np.datetime64("2030-07-01T00:00:00"))
     stored = xr.load_dataset(result.files[0], group="regions/0/fields/1/posterior")
@@ -79,8 +85,53 @@ def test_a_long_record_is_sampled_in_stretches_of_each_half_year(long_record):
     assert summer.central.rho0 != region.field_at(np.datetime64("2030-01-01T00:00:00")).central.rho0
 
 
-@pytest.mark.parametrize("exact", [{"model": {"preset": "convar"}}, {"sampler": {"method": "gibbs"}}])
-def test_the_papers_presets_and_sampler_see_every_reading(long_record, exact):
+@pytest.mark.parametrize("wet_days", [range(300, 330), [k for k in range(720) if k % 240 < 80]])
+def test_the_sample_holds_its_share_of_the_rain_however_that_is_bunched(tmp_path, monkeypatch, wet_days):
+    monkeypatch.setattr(pieces, "MOST_EXACT", 3000)
+    world = moving_rain(720, 33)
+    rain = world.observations.rain * np.isin(np.arange(720), wet_days)[:, None]
+    (piece,) = prepared({"data": world.with_rain(rain).write(tmp_path)}).pieces
+    sample = piece.problem.panel.rain
+    assert np.mean(sample[np.isfinite(sample)] > 0) == pytest.approx(np.mean(rain > 0), rel=0.2)
+
+
+def test_regions_across_the_date_line_are_those_of_any_other_meridian(tmp_path, monkeypatch):
+    monkeypatch.setattr(regions, "MOST_WHOLE", 20)
+    world = moving_rain(60, 30)
+    data = world.write(tmp_path)
+    x, y = world.places.xy.T / 100
+    cores = []
+    for meridian in (20, 180):
+        stations = {"station": world.places.ids, "lon": (x + meridian + 180) % 360 - 180, "lat": y - 17}
+        pd.DataFrame(stations).to_csv(data["stations"], index=False)
+        cores.append([np.array(one.nodes.ids)[one.core].tolist() for one in prepared({"data": data}).fitted.regions])
+    assert len(cores[0]) == 2
+    assert cores[0] == cores[1]
+
+
+def test_pieces_on_a_pool_and_resumed_give_the_same_draws(long_record, monkeypatch):
+    job = prepared(long_record)
+    checkpoint = job.config.output / "fit.checkpoint"
+    with open_executor(2) as executor:
+        _, whole = training.sample_fields(job, executor, checkpoint, False, "")
+
+    def interrupted(reached, *where):
+        save_checkpoint(reached, *where)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(training, "save_checkpoint", interrupted)
+        training.sample_fields(job, Executor(), checkpoint, False, "")
+    totals = []
+    with showing(lambda *task: nullcontext(lambda done, total, detail: totals.append((done, total, detail)))):
+        np.testing.assert_equal(training.sample_fields(job, Executor(), checkpoint, True, "")[1], whole)
+    assert totals == [(100, 100, "2 of 2 pieces done")]  # Only the second was left to do.
+
+
+@pytest.mark.parametrize(
+    "exact", [{"model": {"preset": "convar"}}, {"sampler": {"method": "gibbs"}}, {"sampler": {"subsample": False}}]
+)
+def test_an_exact_fit_sees_every_reading(long_record, exact):
     (piece,) = prepared(long_record | exact).pieces
     assert piece.exact
     assert np.isfinite(piece.problem.panel.rain).sum() == 800 * 8

@@ -7,7 +7,7 @@ import pytest
 
 import raincast
 from raincast.field.priors import Prior
-from raincast.fitting import training
+from raincast.fitting.job import prepare, training_period
 from raincast.inputs.loading import load_inputs
 from raincast.storage.posterior import read_posterior
 
@@ -24,7 +24,7 @@ def no_page(monkeypatch):
 def prepared(path, *overrides):
     config = raincast.load_config(path, overrides)
     inputs = load_inputs(config)
-    return training.prepare(config, inputs, *training.training_period(config, inputs.observations), 1)
+    return prepare(config, inputs, *training_period(config, inputs.observations), 1)
 
 
 @pytest.mark.parametrize(
@@ -95,6 +95,24 @@ def test_a_failing_summary_or_page_costs_no_posterior(small_config, tmp_path, mo
     result = raincast.fit(raincast.load_config(small_config, BRIEF, tmp_path), jobs=1)
     assert read_posterior(result.files[0]).fitted.regions[0].margins.regressions
     assert caplog.text.count("The posterior is stored") == 2
+
+
+def test_the_draws_outlast_margins_that_fail_but_not_other_settings(small_config, tmp_path, monkeypatch, caplog):
+    def fit(*settings):
+        caplog.clear()
+        raincast.fit(raincast.load_config(small_config, [*BRIEF, *settings], tmp_path), jobs=1, resume=True)
+
+    caplog.set_level("INFO")
+    monkeypatch.setattr("raincast.fitting.training.fit_margins", lambda *arguments, **options: 1 / 0)
+    for settings, said in (
+        (["model.calibration=[rain, nwp]"], ""),
+        (["model.calibration=[rain]", "forecast.steps=9"], "Resuming from iteration 18"),
+        (["model.calibration=[rain]", "sampler.seed=2"], "of other data, settings or code"),
+    ):
+        with pytest.raises(ZeroDivisionError):
+            fit(*settings)
+        assert said in caplog.text
+        assert ("afresh" in caplog.text) == said.startswith("of other")
 
 
 def test_priors_follow_the_config(small_config):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from raincast.field.fast.reparametrisation import Reparametrisation
+from raincast.field.kernel import varies_with_wind
 from raincast.field.parameters import TAU2
 from raincast.field.sampling.chunks import Chunk, Sampled, State, unpack
 from raincast.field.sampling.hmc import tuning
@@ -24,6 +25,7 @@ LENIENCY = 4e-3  # per element
 ACCEPTANCE = 0.85
 PERSISTENCE = 0.85  # of the momenta
 STEPS = (4, 6, 5)  # of a trajectory, in turn
+STEPS_IN_WIND = (3, 4, 2)  # after the warm-up: a kernel that moves doubles the cost of a step, but not of the other move
 USUAL_SIZE = 20_000  # elements; with more, the step shrinks as the fourth root, and more steps make up for it
 
 
@@ -45,6 +47,7 @@ class Chain:
         if not (state or self.window_ends):
             self.mass = tuning.remeasure(self.target, self.point, self.mass, self.window, settled=False)
         self.growth = max(self.point.z.size / USUAL_SIZE, 1) ** 0.25
+        self.windy = varies_with_wind(problem)
         self.log_size = float(state.get("log_size", math.log(0.5)))
         self.noncentred = TunedUpdate(problem, self.target.single.kind, chunk.warmup, state)
 
@@ -71,7 +74,8 @@ class Chain:
         }
 
     def _follow(self, iteration: int, rng: np.random.Generator) -> Trajectory:
-        steps = round(STEPS[iteration % len(STEPS)] * self.growth)
+        turns = STEPS_IN_WIND if self.windy and iteration >= self.chunk.warmup else STEPS
+        steps = round(turns[iteration % len(turns)] * self.growth)
         # Now and then a much smaller step frees a chain from a stiff corner.
         size = math.exp(self.log_size) * (rng.uniform(0.85, 1.15) if rng.random() < 0.95 else 0.4)
         mass = self.mass

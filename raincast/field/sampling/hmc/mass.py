@@ -130,12 +130,12 @@ class Momenta(NamedTuple):
         return sum(_squares(part.ravel()) for part in self) / 2
 
     def times(self, factor: int) -> Self:
-        return self._make(factor * part for part in self)
+        return type(self)(*(factor * part for part in self))
 
     def refreshed(self, persistence: float, rng: np.random.Generator) -> Self:
         """New momenta, which have this correlation with the present ones."""
         fresh = math.sqrt(1 - persistence**2)
-        return self._make(persistence * part + fresh * rng.standard_normal(part.shape, part.dtype) for part in self)
+        return type(self)(*(persistence * part + fresh * rng.standard_normal(part.shape, part.dtype) for part in self))
 
 
 class InverseMass(NamedTuple):

@@ -17,9 +17,10 @@ from raincast.records import Array
 # In shares of the warm-up. An approximation is fitted at the end of each window, to the iterations in it.
 WINDOWS = ((0.25, 0.36), (0.42, 0.82))
 REFINEMENTS = (0.48, 0.66, 0.93)
-ACCEPTANCE = 0.83
+ACCEPTANCE = 0.8
 RANDOM_WALKS = 5  # they cost nothing unless the nugget is small
-FIRST_ANGLE = 0.7
+FIRST_ANGLE = 0.8
+WIDE_ANGLE = 1.1  # two such steps overshoot the mean far enough; narrower ones are followed by a third
 WIDEST_ANGLE = 1.25
 CRAMPED_ANGLE = 0.25  # shows that the curvature was measured wrong
 
@@ -53,7 +54,9 @@ class TunedUpdate:
         acceptance = math.nan
         if self.map:
             moves = NonCentred(target, self.map)
-            point, acceptance, secants = moves.update(point, self.root, self.angle * rng.uniform(0.85, 1.1), rng)
+            steps = 2 if self.angle > WIDE_ANGLE or iteration < self.warmup else 3
+            angle = self.angle * rng.uniform(0.85, 1.1)
+            point, acceptance, secants = moves.update(point, self.root, angle, rng, steps)
             if iteration < self.warmup:
                 self._adapt(acceptance, secants, iteration)
             else:

@@ -19,7 +19,6 @@ from raincast.field.sampling.noncentred.triangular import Mapped, Noise, Triangu
 from raincast.field.sampling.target import FAULTS, Point, Target, inverse_root
 from raincast.records import Array
 
-STEPS = 2
 SMALL_NUGGET = 0.6  # of the anchor's tau
 
 
@@ -75,15 +74,16 @@ class NonCentred(NamedTuple):
         changes = [start.by_theta - self.decode(point.theta + step, noise, point.z).by_theta for step in steps]
         return steps.T @ inverse_root(np.array(changes) @ steps.T)
 
-    def update(self, point: Point, root: Array, angle: float, rng: np.random.Generator) -> Outcome:
+    def update(self, point: Point, root: Array, angle: float, rng: np.random.Generator, steps: int = 2) -> Outcome:
         kick = math.tan(angle / 2)
-        momentum = initial = rng.standard_normal(root.shape[1:])
+        initial = rng.standard_normal(root.shape[1])
+        momentum = initial
         with suppress(*FAULTS), np.errstate(all="ignore"):
             noise, start = self.encode(point, rng)
             end = start
             gradients = [start.by_theta @ root]
             moves = []
-            for _ in range(STEPS):
+            for _ in range(steps):
                 momentum = momentum + kick * gradients[-1]
                 moves.append(math.sin(angle) * momentum)
                 end = self.decode(end.theta + root @ moves[-1], noise, point.z)
