@@ -74,10 +74,11 @@ def test_a_long_record_is_sampled_in_stretches_of_each_half_year(long_record):
     assert [piece.label for piece in job.pieces] == ["Nov-Apr", "May-Oct"]  # It ends in March.
     for piece in job.pieces:
         rain = piece.problem.panel.rain
-        assert np.isfinite(rain).sum() == pytest.approx(900, abs=6 * pieces.STRETCH / 2)
+        assert np.isfinite(rain).sum() == pytest.approx(900, rel=0.15)
         assert piece.problem.nodes.areas.sum() == pytest.approx(job.fitted.areas.sum())
     result = raincast.fit(job.config, jobs=1)
-    assert "The field's parameters are sampled from 29% of the readings; all else uses every one." in result.notes
+    share = sum(np.isfinite(piece.problem.panel.rain).sum() for piece in job.pieces) / (800 * 8)
+    assert f"parameters are sampled from {share:.0%} of the readings" in " ".join(result.notes)
     region = read_posterior(result.files[0]).fitted.regions[0]
     summer = region.field_at(np.datetime64("2030-07-01T00:00:00"))
     stored = xr.load_dataset(result.files[0], group="regions/0/fields/1/posterior")

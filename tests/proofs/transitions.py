@@ -49,7 +49,7 @@ def arbitrary_approximation(
     path, slope, root, by_tau2 = 0.3 * rng.standard_normal((4, *shape), np.float32)
     path_slopes = (0.03 * rng.standard_normal((len(spreads), *shape)) / spreads[:, None, None]).astype(np.float32)
     shrinkage = rng.uniform(0.6, 1, shape).astype(np.float32)
-    return GaussianApproximation(p.vector(), path, path_slopes, slope, root**2, by_tau2, shrinkage)
+    return GaussianApproximation(p.vector(), path, path + slope, path_slopes, slope, root**2, by_tau2, shrinkage)
 
 
 def hmc(problem: Problem, random_walk: bool = False) -> Transition:

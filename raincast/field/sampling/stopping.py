@@ -21,7 +21,7 @@ from raincast.records import Array
 MAX_DRAWS = {"auto": 40_000, "gibbs": 200_000}
 LOW_ACCEPTANCE = 0.2  # of the non-centred update, which is tuned to about 0.8
 SLOW = 12  # draws needed per iteration of the warm-up, beyond which another is worth its cost
-LONGEST_WARMUP = 2500
+LONGEST_WARMUP = 600
 
 
 @dataclass(frozen=True)

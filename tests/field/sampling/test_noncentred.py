@@ -12,7 +12,7 @@ from raincast.field.sampling.chunks import Chunk
 from raincast.field.sampling.hmc.chain import Chain
 from raincast.field.sampling.hmc.tuning import first_guess
 from raincast.field.sampling.noncentred.approximation import approximate, observe
-from raincast.field.sampling.noncentred.triangular import LinearisedPrior, Noise, TriangularMap
+from raincast.field.sampling.noncentred.triangular import Noise, SequentialPrior, TriangularMap
 from raincast.field.sampling.noncentred.update import SMALL_NUGGET, NonCentred
 from tests.field.problems import MODELS, make
 from tests.proofs.transitions import arbitrary_approximation
@@ -88,11 +88,19 @@ def test_the_weight_is_the_nuggets_density_times_a_numerical_jacobian():
     assert np.ptp([excess(here * rng.uniform(0.7, 1.3, len(here))) for _ in range(4)]) < 0.01
 
 
+def test_without_wind_the_map_has_the_true_kernel_far_from_its_anchor():
+    problem, p, _ = make("rain-only", nodes=7)
+    prior = SequentialPrior(problem, p.vector())
+    far = p._replace(rho1=p.rho1 / 2, drift_x=p.drift_x + p.rho1)
+    expected = propagator(problem.structure, problem.nodes, far, np.zeros(2))[np.ix_(prior.order, prior.order)]
+    np.testing.assert_allclose(prior.at(far.vector()).propagator, expected, atol=1e-6)
+
+
 def test_the_conditionals_are_simple_kriging_from_the_earlier_nodes():
     problem, p, _ = make("rain-only", nodes=7)
-    prior = LinearisedPrior(problem, p.vector())
+    prior = SequentialPrior(problem, p.vector())
     covariance = innovation_covariance(problem.structure, problem.nodes, p)[np.ix_(prior.order, prior.order)]
-    _, weights, d = prior.at(p.vector())
+    *_, weights, d = prior.at(p.vector())
     for i in range(1, 7):
         expected = np.linalg.solve(covariance[:i, :i], covariance[:i, i])
         np.testing.assert_allclose(weights[i], np.r_[expected, np.zeros(7 - i)], atol=1e-5)
@@ -118,7 +126,7 @@ def test_where_every_gauge_is_wet_the_approximation_responds_like_the_exact_mean
     xi[1:] += problem.panel.rain ** (1 / p.lam) - problem.panel.design @ p.beta
     point = target.place(p, xi, np.zeros(9))
     approximation = approximate(target, point.z, point.theta, np.full(len(point.theta), 0.025), observe(target, point))
-    order = LinearisedPrior(problem, p.vector()).order
+    order = SequentialPrior(problem, p.vector()).order
     for k, response in zip(problem.priors.free, approximation.path_slopes, strict=True):
         step = 1e-5 * np.eye(len(p.vector()))[k]
         expected = (mean_offsets(p.vector() + step) - mean_offsets(p.vector() - step))[:, order] / 2e-5

@@ -25,7 +25,11 @@ LENIENCY = 4e-3  # per element
 ACCEPTANCE = 0.85
 PERSISTENCE = 0.85  # of the momenta
 STEPS = (4, 6, 5)  # of a trajectory, in turn
-STEPS_IN_WIND = (3, 4, 2)  # after the warm-up: a kernel that moves doubles the cost of a step, but not of the other move
+STEPS_IN_WIND = (
+    3,
+    4,
+    2,
+)  # after the warm-up: a kernel that moves doubles the cost of a step, but not of the other move
 USUAL_SIZE = 20_000  # elements; with more, the step shrinks as the fourth root, and more steps make up for it
 
 

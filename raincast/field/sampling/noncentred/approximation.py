@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from raincast.field.parameters import DF, TAU2, Parameters
-from raincast.field.sampling.noncentred.triangular import GaussianApproximation, LinearisedPrior
+from raincast.field.sampling.noncentred.triangular import GaussianApproximation, SequentialPrior
 from raincast.field.sampling.target import Point, Target
 from raincast.records import Array
 
@@ -50,12 +50,13 @@ def approximate(target: Target, z: Array, theta: Array, steps: Array, means: Arr
         if priors.free[index] != DF:
             change = -by_tau2 if priors.free[index] == TAU2 else _mixed_derivative(target, z, theta, step, path)
             path_slopes[index] = _solve(target, p, precision, change)
-    prior = LinearisedPrior(target.problem, p.vector())
+    prior = SequentialPrior(target.problem, p.vector())
+    field = path + target.single.latent(p, z, target.form).xi_at_zero()
     tables = [
         np.ascontiguousarray(table[..., prior.order, :].swapaxes(-1, -2), np.float32)
-        for table in (path, path_slopes, slope, precision, by_tau2)
+        for table in (path, field, path_slopes, slope, precision, by_tau2)
     ]
-    tables.append(_shrinkage(prior, tables[3]))
+    tables.append(_shrinkage(prior, tables[4]))
     if not all(np.isfinite(table).all() for table in tables):
         raise FloatingPointError("the Gaussian approximation broke down")
     return GaussianApproximation(p.vector(), *tables)
@@ -89,9 +90,9 @@ def _solve(target: Target, p: Parameters, precision: Array, change: Array) -> Ar
     return solution.reshape(change.shape)
 
 
-def _shrinkage(prior: LinearisedPrior, precision: Array) -> Array:
+def _shrinkage(prior: SequentialPrior, precision: Array) -> Array:
     """A backward information filter that keeps only the diagonal."""
-    propagator, weights, d = prior.at(prior.anchor)
+    (propagator, *_), _, weights, d = prior.at(prior.anchor)
     across = weights**2
     back = (propagator - weights @ propagator) ** 2
     squares = (d**2).astype(np.float32)

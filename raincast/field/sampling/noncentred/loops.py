@@ -43,8 +43,8 @@ def encode(
 
 @vectorised
 def decode(
-    kind: Array, shrinkage: Array, d: Array, tau: float, path: Array, propagator: Array, onward: Array, u: Array,
-    gap: Array, m: Array, v: Array, y: Array,
+    kind: Array, shrinkage: Array, d: Array, tau: float, path: Array, propagator: Array, onward: Array,
+    forcing: Array, u: Array, gap: Array, m: Array, v: Array, y: Array,
 ) -> None:  # fmt: skip
     """Fill `v` and `y`, and add to `m` its term in p. `onward` [j, i] is the weight of innovation j in element i."""
     nodes = kind.shape[1]
@@ -52,6 +52,7 @@ def decode(
     near = np.zeros(nodes, np.float32)  # and from this step's earlier nodes
     for t in range(kind.shape[0]):
         for i in range(nodes):
+            moved[i] += forcing[t, i]
             s = shrinkage[t, i] * d[i]
             inverse = 1 / math.sqrt(s * s + tau * tau)
             mean = m[t, i] + shrinkage[t, i] * shrinkage[t, i] * (moved[i] + near[i])

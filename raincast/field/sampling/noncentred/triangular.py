@@ -16,7 +16,7 @@ from scipy.linalg import solve_triangular
 
 from raincast.field.covariance import correlation
 from raincast.field.fast.arithmetic import Scratch
-from raincast.field.kernel import propagator
+from raincast.field.kernel import propagator, varies_with_wind
 from raincast.field.parameters import PROPAGATOR, RHO0, SIGMA2, TAU2, Parameters
 from raincast.field.sampling.noncentred import loops
 from raincast.field.sampling.truncated import normal_below
@@ -32,6 +32,7 @@ class GaussianApproximation(NamedTuple):
 
     anchor: Array  # a parameter vector
     path: Array  # the mean offset
+    field: Array  # xi on the path
     path_slopes: Array  # (free, column, node): its derivative for each parameter
     factor_slope: Array  # of the factor's negative logarithm, on the path
     factor_precision: Array
@@ -57,35 +58,47 @@ def coarse_to_fine(nodes: Nodes) -> Array:
 class Conditionals(NamedTuple):
     """The prior of each element given the earlier ones."""
 
-    propagator: Array
+    propagators: Array  # (1 + moving, node, node): G, then its derivative for each parameter that it depends on
+    remainder: Array  # G less its first-order expansion around the anchor
     weights: Array  # [i, j] of innovation j in element i
     d: Array  # (node,) the standard deviations
 
+    @property
+    def propagator(self) -> Array:
+        return self.propagators[0]
 
-class LinearisedPrior:
-    """`Conditionals` to first order around `anchor`, under the average wind."""
+
+class SequentialPrior:
+    """`Conditionals` to first order around `anchor`, under the average wind. Without wind, G is exact.
+
+    That matters where the rain says little about the kernel, which then strays far from the anchor's.
+    """
 
     def __init__(self, problem: Problem, anchor: Array) -> None:
         self.problem = problem
         self.anchor = anchor
         self.order = coarse_to_fine(problem.nodes)
         self.moving = [k for k in problem.priors.free if k in PROPAGATOR]
-        usual = self._propagator(anchor)
-        steps = np.diag(1e-5 * np.abs(anchor) + 1e-8)
-        slopes = [(self._propagator(anchor + steps[k]) - usual) / steps[k, k] for k in self.moving]
-        self.propagators = _single(np.array([usual, *slopes]))
+        self.windy = varies_with_wind(problem)
+        self.winds = (
+            problem.panel.wind[:: max(len(problem.panel.wind) // 12, 1)] if self.windy else problem.panel.wind[:1]
+        )
+        self.nodes = Nodes(problem.nodes.xy[self.order], problem.nodes.areas[self.order])
+        self.propagators = self._propagators(anchor)
         weights, self.log_d = self._kriging(anchor[RHO0])
         wider_weights, wider_log_d = self._kriging(anchor[RHO0] * math.exp(0.01))
         self.weights = _single(np.array([weights, (wider_weights - weights) / 0.01]))
         self.log_d_slope = (wider_log_d - self.log_d) / 0.01
 
     def _propagator(self, vector: Array) -> Array:
-        problem = self.problem
         p = Parameters.from_vector(vector)
-        some = problem.panel.wind[:: max(len(problem.panel.wind) // 12, 1)]
-        winds, counts = np.unique(some, axis=0, return_counts=True)
-        mean = np.average([propagator(problem.structure, problem.nodes, p, wind) for wind in winds], 0, counts)
-        return mean[np.ix_(self.order, self.order)]
+        return sum(propagator(self.problem.structure, self.nodes, p, wind) for wind in self.winds) / len(self.winds)
+
+    def _propagators(self, vector: Array) -> Array:
+        usual = self._propagator(vector)
+        steps = np.diag(1e-5 * np.abs(vector) + 1e-8)
+        slopes = [(self._propagator(vector + steps[k]) - usual) / steps[k, k] for k in self.moving]
+        return _single(np.array([usual, *slopes]))
 
     def _kriging(self, rho0: float) -> tuple[Array, Array]:
         matrix = correlation(self.problem.structure, self.problem.nodes, rho0)[0]
@@ -98,7 +111,9 @@ class LinearisedPrior:
         log_ratio = math.log(vector[RHO0] / self.anchor[RHO0])
         weights = self.weights[0] + np.float32(log_ratio) * self.weights[1]
         d = math.sqrt(vector[SIGMA2]) * np.exp(self.log_d + log_ratio * self.log_d_slope)
-        return Conditionals(np.einsum("k,kij", change, self.propagators), weights, d)
+        linear = np.einsum("k,kij", change, self.propagators)
+        propagators = np.array([linear, *self.propagators[1:]]) if self.windy else self._propagators(vector)
+        return Conditionals(propagators, propagators[0] - linear, weights, d)
 
 
 def _single(matrices: Array) -> Array:
@@ -113,12 +128,13 @@ class Mapped(NamedTuple):
     prior: Conditionals
     path: Array
     base: Array
+    forcing: Array  # what the propagator's remainder makes of the path, which `path_slopes` cannot foresee
     m: Array
     v: Array
     y: Array
 
     def innovations(self) -> Array:
-        e = self.y.copy()
+        e = self.y - self.forcing
         e[1:] -= self.y[:-1] @ self.prior.propagator.T
         return e
 
@@ -129,7 +145,7 @@ class TriangularMap:
     def __init__(self, problem: Problem, kind: Array, approximation: GaussianApproximation) -> None:
         self.free = problem.priors.free
         self.approximation = approximation
-        self.prior = LinearisedPrior(problem, approximation.anchor)
+        self.prior = SequentialPrior(problem, approximation.anchor)
         self.order = self.prior.order
         self.kind = kind[self.order].T.copy()
         self.path_slopes = approximation.path_slopes.reshape(len(self.free), -1)
@@ -144,7 +160,9 @@ class TriangularMap:
         slope = near.factor_slope + near.factor_precision * shift + change[TAU2] * near.factor_slope_by_tau2
         path = near.path + shift
         base = path + (near.shrinkage * prior.d.astype(np.float32)) ** 2 * slope
-        return Mapped(vector, prior, path, base, base.astype(float), np.empty(base.shape), np.empty_like(base))
+        forcing = np.zeros_like(base)
+        np.matmul(near.field[:-1], prior.remainder.T, out=forcing[1:])
+        return Mapped(vector, prior, path, base, forcing, base.astype(float), np.empty(base.shape), np.empty_like(base))
 
     def _constants(self, mapped: Mapped) -> tuple[Array, Array, Array, float]:
         return self.kind, self.approximation.shrinkage, mapped.prior.d, math.sqrt(mapped.vector[TAU2])
@@ -168,7 +186,9 @@ class TriangularMap:
         """The offsets that the noise gives under these parameters."""
         mapped = self._begin(vector)
         matrices = mapped.prior.propagator, mapped.prior.weights.T.copy()
-        loops.decode(*self._constants(mapped), mapped.path, *matrices, *noise, mapped.m, mapped.v, mapped.y)
+        loops.decode(
+            *self._constants(mapped), mapped.path, *matrices, mapped.forcing, *noise, mapped.m, mapped.v, mapped.y
+        )
         return np.ascontiguousarray((mapped.path + mapped.y).T[np.argsort(self.order)]), mapped
 
     def log_weight(self, mapped: Mapped, noise: Noise, by_offsets: Array) -> tuple[float, Array]:
@@ -178,7 +198,7 @@ class TriangularMap:
         """
         near = self.approximation
         vector = mapped.vector
-        propagator, weights, d = mapped.prior
+        propagators, _, weights, d = mapped.prior
         factors = np.empty(self.kind.shape)
         slopes = self.work("slopes", (3, 2, *self.kind.shape))
         total = loops.weigh(*self._constants(mapped), mapped.m, mapped.v, *noise, factors, slopes)
@@ -187,14 +207,16 @@ class TriangularMap:
         direct = by_offsets[self.order].T.copy()
         by_offsets = direct.copy()
         by_m = np.empty_like(direct)
-        loops.backpropagate(near.shrinkage, slopes, propagator.T.copy(), weights, by_offsets, by_m)
+        loops.backpropagate(near.shrinkage, slopes, propagators[0].T.copy(), weights, by_offsets, by_m)
         by_p = near.shrinkage**2 * by_m
         by_slope = by_p * (d**2).astype(np.float32)
         by_log_d = by_offsets * slopes[1, 0] + slopes[1, 1] + 2 * (mapped.base - mapped.path) * by_m
         by_log_d = by_log_d.sum(axis=0, dtype=float)
         by_log_tau = np.vdot(by_offsets, slopes[2, 0]) + slopes[2, 1].sum()
         by_weights = by_p.T @ mapped.innovations()
-        by_propagator = (by_p - by_p @ weights)[1:].T @ mapped.y[:-1]
+        by_moved = (by_p - by_p @ weights)[1:].T
+        by_remainder = by_moved @ near.field[:-1]
+        by_propagator = by_moved @ mapped.y[:-1] + by_remainder
 
         gradient = np.zeros(len(vector))
         gradient[self.free] = self.path_slopes @ (by_m - by_offsets + direct + near.factor_precision * by_slope).ravel()
@@ -202,5 +224,6 @@ class TriangularMap:
         gradient[SIGMA2] += by_log_d.sum() / (2 * vector[SIGMA2])
         by_log_rho0 = by_log_d @ self.prior.log_d_slope + np.vdot(by_weights, self.prior.weights[1])
         gradient[RHO0] += by_log_rho0 / vector[RHO0]
-        gradient[self.prior.moving] += np.einsum("kij,ij", self.prior.propagators[1:], by_propagator)
+        gradient[self.prior.moving] += np.einsum("kij,ij", propagators[1:], by_propagator)
+        gradient[self.prior.moving] -= np.einsum("kij,ij", self.prior.propagators[1:], by_remainder)
         return total, gradient

@@ -20,7 +20,8 @@ REFINEMENTS = (0.48, 0.66, 0.93)
 ACCEPTANCE = 0.8
 RANDOM_WALKS = 5  # they cost nothing unless the nugget is small
 FIRST_ANGLE = 0.8
-WIDE_ANGLE = 1.1  # two such steps overshoot the mean far enough; narrower ones are followed by a third
+TURN = 2.7  # the steps' angles in all, after the warm-up
+MOST_STEPS = 4
 WIDEST_ANGLE = 1.25
 CRAMPED_ANGLE = 0.25  # shows that the curvature was measured wrong
 
@@ -54,7 +55,7 @@ class TunedUpdate:
         acceptance = math.nan
         if self.map:
             moves = NonCentred(target, self.map)
-            steps = 2 if self.angle > WIDE_ANGLE or iteration < self.warmup else 3
+            steps = 2 if iteration < self.warmup else min(round(TURN / self.angle), MOST_STEPS)
             angle = self.angle * rng.uniform(0.85, 1.1)
             point, acceptance, secants = moves.update(point, self.root, angle, rng, steps)
             if iteration < self.warmup:
