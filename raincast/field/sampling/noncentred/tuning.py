@@ -92,6 +92,6 @@ class TunedUpdate:
             if not self.map or self.angle <= CRAMPED_ANGLE:
                 self.root = NonCentred(target, fitted).measure(point, scales, rng)
                 self.sums.pop("secants", None)
-                self.angle = FIRST_ANGLE
+            self.angle = max(self.angle, FIRST_ANGLE)  # It adapts downwards far faster than upwards.
             self.map = fitted
             self.age = 0
