@@ -37,7 +37,7 @@ from raincast.margins.climate import LocalClimate, month
 from raincast.records import Array, Observations
 
 GAUGES = 16  # whose statistics are matched
-SIMULATED_STEPS, MOST_COPIES = 16_000, 8  # The record is repeated until it reaches either.
+SIMULATED_STEPS, MOST_COPIES = 40_000, 20  # The record is repeated until it reaches either.
 FEWEST_TOTALS = 12  # that the record must hold of a duration
 WET = 0.999  # mm: a wet day's 1 mm, less what sums lose in rounding
 MISFIT = 0.02  # the error of a statistic that is allowed for, however long the record
@@ -120,12 +120,13 @@ def estimate(
     rows = np.tile(rows, min(-(-SIMULATED_STEPS // len(rows)), MOST_COPIES))
     climate = region.climate.at(gauges).during(record.times[rows])
     gaps = np.isnan(rain[:, chosen])[rows]
-    white = rng.standard_normal((5, 1 + len(rows), len(field.nodes)))
-    fitted = _standardised(standard_field(field, field.central, np.empty((0, 2)), white[:2])[:, chosen])
+    innovations = rng.standard_normal((2, 1 + len(rows), len(field.nodes)))
+    fitted = _standardised(standard_field(field, field.central, np.empty((0, 2)), innovations)[:, chosen])
+    white = rng.standard_normal((3, len(rows), len(chosen)))
 
     @lru_cache(maxsize=9)
     def added(k: int, one: Component) -> Array:
-        return _standardised(one.in_time(white[2 + k, 1:][:, chosen]) @ one.in_space(np.sqrt(network.squares)))
+        return _standardised(one.in_time(white[k]) @ one.in_space(np.sqrt(network.squares)))
 
     def residuals(logits: Array) -> Array:
         dependence = _within_ranges(logits, network, DAY / record.step)

@@ -10,7 +10,7 @@ from raincast.field.parameters import Parameters
 from raincast.field.posterior import FieldPosterior
 from raincast.field.regressors import Regressors
 from raincast.field.structure import Nodes, Structure
-from raincast.forecasting import generator
+from raincast.forecasting import dependence, generator
 from raincast.forecasting.coverage import cover
 from raincast.forecasting.dependence import Component, Dependence
 from raincast.forecasting.fitted import Fitted, Region
@@ -57,8 +57,8 @@ def both_wet(correlation):
 def test_no_dependence_changes_the_climate(shares):
     count = 200_000
     climate = LocalClimate(np.full((count, 1), 0.2), np.full((count, 1), 5.0), np.zeros(count, int), EXPONENTIAL, 0.0)
-    dependence = Dependence(*(Component(share, 1, 1) for share in shares))
-    rain = dependence.rain(climate, *np.random.default_rng(0).standard_normal((4, count, 1)))
+    copula = Dependence(*(Component(share, 1, 1) for share in shares))
+    rain = copula.rain(climate, *np.random.default_rng(0).standard_normal((4, count, 1)))
     assert (rain > 0).mean() == pytest.approx(0.2, abs=0.003)
     assert stats.kstest(rain[rain > 0], stats.expon(scale=5).cdf).pvalue > 0.01
 
@@ -69,6 +69,20 @@ def test_the_fields_correlations_hold_at_sites_and_from_chunk_to_chunk(monkeypat
     np.testing.assert_allclose(wet.mean(axis=0), 0.5, atol=0.025)
     assert (wet[:, 4] & wet[:, 9]).mean() == pytest.approx(both_wet(np.exp(-np.hypot(10, 15) / 80)), abs=0.02)
     assert (wet[39:-1:40] == wet[40::40]).mean() == pytest.approx(2 * both_wet(0.6), abs=0.04)
+
+
+def test_a_long_runs_second_half_mirrors_its_first_in_whole_years():
+    """With a chance of a half, turning the noise's sign turns wet days into dry ones."""
+    wet = run(region(range(9), range(9))) > 0
+    half = 16 * 365 + 3
+    assert (wet[100:half] != wet[half + 100 : 2 * half]).mean() > 0.99
+
+
+def test_a_short_runs_noise_is_independent_however_it_is_cut():
+    whole, cut = (generator.Noise(28 * 365, DAY, 2, np.random.default_rng(0)) for _ in range(2))
+    white = whole.take(11_000)
+    np.testing.assert_array_equal(white, np.hstack([cut.take(steps) for steps in (1, 6999, 4000)]))
+    assert len(np.unique(np.abs(white))) == white.size
 
 
 def test_years_differ_as_the_posteriors_draws_do():
@@ -91,8 +105,9 @@ def test_regions_that_differ_meet_without_a_seam():
     assert (neighbours[:-1] > neighbours[-1] - 0.03).all()  # The last pair has the shorter range alone.
 
 
-def test_the_dependence_is_drawn_from_the_fields_to_the_records():
+def test_the_dependence_is_drawn_from_the_fields_to_the_records(monkeypatch):
     """The record's days and gauges are far less alike than the field's."""
+    monkeypatch.setattr(dependence, "SIMULATED_STEPS", 6000)
     rng = np.random.default_rng(2)
     latent = rng.standard_normal((1501, 9)) + 1.2 * rng.standard_normal((1501, 1))
     latent = latent[1:] + 0.5 * latent[:-1]
