@@ -1,9 +1,9 @@
-"""Two other ways to sample the paper's model: its own sampler in plain NumPy, and NumPyro's NUTS."""
+"""Other ways to fit the paper's model: its own sampler in plain NumPy, NumPyro's NUTS, and GPBoost's version."""
 
 import time
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from raincast.field.parameters import Parameters
 from raincast.field.structure import Problem
@@ -91,3 +91,35 @@ def nuts(problem: Problem, p: Parameters, xi: Array, warmup: int, draws: int) ->
     chain.run(jax.random.key(2))
     found = [np.reshape(values, (draws, -1)) for name, values in chain.get_samples().items() if name != "xi"]
     return np.hstack(found), time.process_time() - began
+
+
+def gpboost_quantiles(rain: Array, gauges: Array, sites: Array, rows: Array, levels: Array) -> Array:
+    """(row, site, level) mm, from `rain` (time, gauge) and coordinates in km.
+
+    GPBoost has the paper's likelihood, max(0, W)^lambda, over a space-time Matérn field without advection. It
+    maximises a Vecchia-Laplace approximation, so its parameters are a point estimate.
+    """
+    import gpboost
+
+    def coordinates(times: Array, xy: Array) -> Array:
+        return np.column_stack([np.repeat(times, len(xy)), np.tile(xy, (len(times), 1))])
+
+    known = np.isfinite(rain).ravel()
+    model = gpboost.GPModel(
+        gp_coords=coordinates(np.arange(len(rain)), gauges)[known],
+        likelihood="zero_censored_power_transformed_normal",
+        cov_function="matern_space_time",
+        cov_fct_shape=0.5,
+        gp_approx="vecchia",
+        num_neighbors=20,
+        matrix_inversion_method="cholesky",
+        num_parallel_threads=1,
+    )
+    model.fit(rain.ravel()[known], X=np.ones((known.sum(), 1)))
+    wanted = coordinates(rows, sites)
+    field = model.predict(
+        gp_coords_pred=wanted, X_pred=np.ones((len(wanted), 1)), predict_var=True, predict_response=False
+    )
+    nugget_sd, power = model.get_aux_pars(format_pandas=False)
+    latent = field["mu"][:, None] + np.sqrt(field["var"] + nugget_sd**2)[:, None] * ndtri(levels)
+    return (np.maximum(latent, 0) ** power).reshape(len(rows), len(sites), -1)

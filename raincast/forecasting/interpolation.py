@@ -22,12 +22,14 @@ from raincast.records import Array, Ensemble, Observations, Places, WeatherModel
 
 MARGIN = 16  # steps on either side of a window that inform it
 WINDOW_STEPS = (16, 512)  # the fewest and the most
-WINDOW_VALUES = 3_000_000  # members times steps times places
+WINDOW_VALUES = 6_000_000  # members times steps times places
+KRIGING_VALUES = 60  # the kriging takes about as much memory as this many members
 
 
-def windows(times: Array, values_per_step: int) -> list[Array]:
+def windows(times: Array, members: int, places: int) -> list[Array]:
     """Consecutive parts of `times` that fit in memory."""
-    return np.split(times, range(0, len(times), np.clip(WINDOW_VALUES // values_per_step, *WINDOW_STEPS))[1:])
+    steps = np.clip(WINDOW_VALUES // ((members + KRIGING_VALUES) * places), *WINDOW_STEPS)
+    return np.split(times, np.arange(steps, len(times), steps))
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Interpolator:
     _fields: dict[tuple[int, int], tuple[bytes, Fields]] = field(default_factory=dict, init=False)  # the latest
 
     def estimate(self, coverage: Coverage, nwp: WeatherModel | None, times: Array, ranks: bool = True) -> Ensemble:
-        """Where a gauge has a reading, every member holds it. Without `ranks`, the members only ascend."""
+        """Where a gauge has a reading, every member holds it. Without `ranks`, members are no scenarios."""
         step = self.fitted.step
         start = times[0] - step
         window = self.observations.between(start - MARGIN * step, times[-1] + MARGIN * step)

@@ -4,39 +4,57 @@ The correlation of points (east, north, altitude) is exp(-|M (s - s')|), and eac
 inverse of the kriging system, leaving out gauge i turns the weights w into w - P[:, i] w[i] / P[i, i].
 """
 
-from typing import NamedTuple, Self
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from raincast.records import Array
+from raincast.records import Array, known_mean
 
-SHAPE_PENALTIES = np.array([0.005, 0.005, 0.05, 0.05])  # shares of the squared error, towards the first guess
-HEIGHT = 10.0  # km on the map that count as much as one of altitude
-BANDS = [(0, 0), *((0.6 * np.cos(angle), 0.6 * np.sin(angle)) for angle in np.arange(8) * np.pi / 4)]
-"""Changes of stretch and shear: none, or rain in bands along one of eight directions."""
+FITTED = {"log_range": 0.005, "log_nugget": 0.005, "log_height": 0.003, "stretch": 0.05, "shear": 0.05}
+"""Each parameter's penalty for leaving its first guess, as a share of the squared error."""
+TOLERATED = 1.5  # how many times the expected squared error a gauge may have before it counts less
 
 
-class Kriging(NamedTuple):
+@dataclass(frozen=True)
+class Kriging:
     log_range: float  # km
     log_nugget: float = -2.0
+    log_height: float = 2.3  # km on the map that count as much as one of altitude
     stretch: float = 0.0  # along east against north
     shear: float = 0.0
+    noise: Array | float = 0.0  # (gauge,) added to the nugget
 
     def fit(self, gauges: Array, values: Array) -> Self:
         """From this first guess, the least leave-one-out squared error of `values` (time, gauge), without gaps."""
         from scipy.optimize import minimize
 
-        def loss(guess: Array) -> float:
-            errors = self._make(guess).estimate(gauges, values[None])[0] - values
-            return float(np.log(np.mean(errors**2) + 1e-12) + SHAPE_PENALTIES @ (guess - self) ** 2)
+        first = np.array([getattr(self, name) for name in FITTED])
 
-        return self._make(minimize(loss, self, method="L-BFGS-B", tol=1e-5).x)
+        def at(guess: Array) -> Self:
+            return replace(self, **dict(zip(FITTED, guess, strict=True)))
+
+        def loss(guess: Array) -> float:
+            errors = at(guess).estimate(gauges, values[None])[0] - values
+            return float(np.log(np.mean(errors**2) + 1e-12) + (guess - first) ** 2 @ list(FITTED.values()))
+
+        return at(minimize(loss, first, method="L-BFGS-B", tol=1e-5).x)
+
+    def discounting(self, gauges: Array, values: Array) -> Self:
+        """With less weight on gauges that disagree with their neighbours, as from a wrong clock or a blocked funnel."""
+        estimates, variances, _ = self.estimate(gauges, values[None])
+        squares = known_mean((estimates - values) ** 2, 0)
+        expected = known_mean(variances, 0)
+        excess = squares / max(np.nanmedian(squares / expected), 1e-12) - TOLERATED * expected
+        return replace(self, noise=np.fmax(excess, 0))
 
     def correlation(self, first: Array, second: Array) -> Array:
         from scipy.spatial.distance import cdist
 
         level = np.sqrt(1 + self.stretch**2 + self.shear**2)
-        m = np.array([[level + self.stretch, self.shear, 0], [self.shear, level - self.stretch, 0], [0, 0, HEIGHT]])
+        m = np.diag([level + self.stretch, level - self.stretch, np.exp(self.log_height)])
+        m[0, 1] = m[1, 0] = self.shear
         return np.exp(-cdist(first @ m, second @ m) / np.exp(self.log_range))
 
     def estimate(self, points: Array, fields: Array, shift: Array | float = 0.0) -> Array:
@@ -47,15 +65,19 @@ class Kriging(NamedTuple):
         """
         gauges = points[: fields.shape[2]]
         nugget = np.exp(self.log_nugget)
-        system = np.pad(self.correlation(gauges, gauges) + nugget * np.eye(len(gauges)), (0, 1), constant_values=1)
+        covariance = self.correlation(gauges, gauges) + (nugget + self.noise) * np.eye(len(gauges))
+        system = np.pad(covariance, (0, 1), constant_values=1)
         system[-1, -1] = 0
         right = np.vstack([self.correlation(gauges, points + shift), np.ones(len(points))])
         result = np.full((len(fields) + 2, fields.shape[1], len(points)), np.nan)
-        patterns = [row.tobytes() for row in np.isfinite(fields[0])]
-        for pattern in {pattern for pattern in patterns if sum(pattern) >= 2}:
-            rows = np.array([other == pattern for other in patterns])
-            seen = np.flatnonzero(list(pattern))
-            used = np.r_[seen, -1]
+        patterns = defaultdict(list)
+        for row, reported in enumerate(np.isfinite(fields[0])):
+            patterns[reported.tobytes()].append(row)
+        for pattern, rows in patterns.items():
+            seen = np.flatnonzero(np.frombuffer(pattern, bool))
+            if len(seen) < 2:
+                continue
+            used = np.append(seen, -1)
             precision = np.linalg.inv(system[np.ix_(used, used)])
             own = precision.diagonal()[:-1]
             weights = precision @ right[used]

@@ -45,7 +45,7 @@ def tabulate(path: Path) -> Iterator[pd.DataFrame]:
         times = dataset["time"][:].astype("datetime64[s]")
         steps = [*map(str, range(1, len(times) + 1)), "total"]
         levels, amounts = (dataset[key][:] if key in dataset.variables else () for key in ("quantile", "threshold"))
-        statistics = {"mean": ("mean", ...)}
+        statistics: dict[str, tuple[str, object]] = {"mean": ("mean", ...)}
         statistics |= {f"q{spell(level)}": ("quantile", i) for i, level in enumerate(levels)}
         statistics |= {f"p{spell(amount)}": ("probability", i) for i, amount in enumerate(amounts)}
         stations, areas = dataset["station"][:], dataset["area_id"][:]

@@ -83,8 +83,10 @@ def _maps(config: Config, issuer: Forecaster, inputs: Inputs, time: np.datetime6
         return replace(issuer, coverage=block).issue(inputs.observations, nwp, time)
 
     network = inputs.network
+    if network.grid is None:
+        return None
     wanted = config.forecast.quantiles, config.forecast.thresholds
-    return network.grid and draw_maps(network.grid, issuer.fitted, network.stations, issue, *wanted)
+    return draw_maps(network.grid, issuer.fitted, network.stations, issue, *wanted)
 
 
 def _write_page(

@@ -16,12 +16,12 @@ from raincast.fitting.issuing import coverage_of, open_posterior
 from raincast.forecasting.interpolation import MARGIN, Interpolator, windows
 from raincast.forecasting.lacking import changed_gauges
 from raincast.forecasting.maps import Maps, draw_maps
-from raincast.geometry.grid import Grid
+from raincast.geometry.grid import TILE, Grid
 from raincast.inputs.loading import forecast_places, load_inputs
 from raincast.inputs.network import Network
 from raincast.inputs.runs.reading import read_forecasts
 from raincast.known import DAY
-from raincast.records import Array, iso, join, on_step
+from raincast.records import Array, Observations, iso, join, on_step
 from raincast.runtime.locks import exclusive
 from raincast.runtime.progress import progress
 from raincast.runtime.threads import one_blas_thread
@@ -49,18 +49,13 @@ def interpolate(
         stored = open_posterior(config, posterior)
         inputs = load_inputs(config, stored.projection, until=last + AROUND, lookback=last - first + 2 * AROUND)
         network = inputs.network
-        observed = inputs.observations.times
-        if last < observed[0] or first >= observed[-1]:
-            raise InputError(
-                f"The observations run from {iso(observed[0] - step)} to {iso(observed[-1])}, so they say nothing "
-                f"about {iso(first)} to {iso(last)}. Choose --start and --end within them."
-            )
+        _require_readings(inputs.observations, times)
         coverage = coverage_of(config, stored, network, 3 * MARGIN)
         fitted = stored.fitted.without_margins() if config.model.calibration is False else stored.fitted
         for sentence in (*inputs.findings, *changed_gauges(fitted, coverage)):
             log.warning("%s", sentence)
         model = Interpolator(fitted, inputs.observations, inputs.nwp, members, config.sampler.seed)
-        parts = windows(times, members * len(coverage.places))
+        parts = windows(times, members, len(coverage.places))
         ensembles = (model.estimate(coverage, inputs.nwp, part) for part in _counted("Interpolating", parts))
         files = write_interpolation(ensembles, times, config, config.output)
         if network.grid:
@@ -70,11 +65,23 @@ def interpolate(
         if max(model.rhats) > LARGEST_RHAT:
             log.warning("The field did not converge (R-hat %.2f). Members may differ too little.", max(model.rhats))
         if score:
-            scores = leave_gauges_out(model, coverage, parts)
+            scores = leave_gauges_out(model, coverage, _counted("Scoring", parts))
             words = "At gauges left out, the CRPS is %.3f mm (by inverse distance: %.3f) and the RMSE %.3f mm (%.3f)."
             log.info(words, *scores.iloc[-1, 2:])
             files += (write_csv(scores, config.output / "interpolation-scores.csv"),)
         return files
+
+
+def _require_readings(observations: Observations, times: Array) -> None:
+    reported = observations.times[observations.reported]
+    period = f"{iso(times[0] - observations.step)} to {iso(times[-1])}"
+    if not len(reported) or times[-1] < reported[0] or times[0] > reported[-1]:
+        raise InputError(
+            f"The observations say nothing about {period}. Choose --start and --end within the span that "
+            "`raincast check` shows."
+        )
+    if silent := np.isin(times, reported, invert=True).sum():
+        log.warning("No gauge has a reading in %d of the %d steps from %s.", silent, len(times), period)
 
 
 def _counted(description: str, parts: list[Array]) -> Iterator[Array]:
@@ -88,7 +95,9 @@ def _maps(config: Config, model: Interpolator, network: Network, grid: Grid, tim
     """The weather model is read at the cells for one window at a time."""
     places = join(forecast_places(network), grid.cells)
     margin = (MARGIN + 1) * model.fitted.step
-    for part in _counted("Mapping", windows(times, max(500 * model.members, 10 * grid.inside.size))):
+    for part in _counted(
+        "Mapping", windows(times, model.members, len(network.stations) + TILE**2 + grid.inside.size // 50)
+    ):
         nwp = read_forecasts(config.data, places, part[-1] + margin, since=part[0] - margin, tolerant=True).model
         estimate = partial(model.estimate, nwp=nwp, times=part, ranks=False)
         wanted = config.forecast.quantiles, config.forecast.thresholds

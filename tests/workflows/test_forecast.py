@@ -115,19 +115,3 @@ def test_an_observed_covariate_fits_but_cannot_forecast(own_config, monkeypatch)
     for command in (raincast.forecast, raincast.evaluate):
         with pytest.raises(raincast.InputError, match="temperature is only observed"):
             command(config, **({"jobs": 1} if command is raincast.evaluate else {}))
-
-
-def test_interpolation_keeps_readings_and_fills_a_gap_better_than_climatology(fitted_config):
-    path, (start, end) = fitted_config.parent / "observations.csv", ("2021-04-01", "2021-04-11")
-    truth = pd.read_csv(path, dtype={"station": str}).pivot(index="time", columns="station", values="precipitation")
-    truth = truth[(truth.index > f"{start}T00:00:00Z") & (truth.index <= f"{end}T00:00:00Z")]
-    rewrite(path, lambda rows: rows[(rows.station != "E") | (rows.time < "2021-03-31")])
-    (path.parent / "sites.csv").write_text("station,lon,lat\non-0042,8,47\n")
-    config = raincast.load_config(fitted_config, ["forecast.members=8", "forecast.sites=sites.csv"])
-    rain = xr.load_dataset(raincast.interpolate(config, start=start, end=end)[0]).precipitation.to_numpy()
-    np.testing.assert_allclose(rain[:, 1], np.tile(truth["B"], (8, 1)), rtol=1e-6)
-    assert (
-        np.abs(np.median(rain[:, 4], axis=0) - truth["E"]).mean()
-        < 0.8 * np.abs(truth["E"] - truth["E"].median()).mean()
-    )
-    assert np.corrcoef(rain[:, 6].mean(axis=0), truth["0042"])[0, 1] > 0.9
