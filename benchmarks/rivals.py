@@ -9,6 +9,8 @@ from raincast.field.parameters import Parameters
 from raincast.field.structure import Problem
 from raincast.records import Array
 
+GPBOOST_ITERATIONS = 1000  # its default
+
 
 def _kernels(xp, problem: Problem, rho1, c, alpha, u):
     """(time, node, node), in NumPy or JAX."""
@@ -115,7 +117,7 @@ def gpboost_quantiles(rain: Array, gauges: Array, sites: Array, rows: Array, lev
         matrix_inversion_method="cholesky",
         num_parallel_threads=1,
     )
-    model.fit(rain.ravel()[known], X=np.ones((known.sum(), 1)))
+    model.fit(rain.ravel()[known], X=np.ones((known.sum(), 1)), params={"maxit": GPBOOST_ITERATIONS})
     wanted = coordinates(rows, sites)
     field = model.predict(
         gp_coords_pred=wanted, X_pred=np.ones((len(wanted), 1)), predict_var=True, predict_response=False

@@ -1,5 +1,6 @@
 """The meter behind the published figures, and the benchmarks at a size at which their figures mean nothing."""
 
+import gzip
 import json
 import re
 from dataclasses import replace
@@ -7,7 +8,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from benchmarks import performance, skill, skill_cases
+from benchmarks import between_gauges, performance, skill, skill_cases
 from benchmarks.processes import Cost, timed
 from raincast.cli import run
 from tests.moving_rain import moving_rain
@@ -74,3 +75,24 @@ def test_the_costs_are_measured(networks, tmp_path, monkeypatch, capsys, no_page
     lines = [line for part in ("daily", "fits", "gauges") for line in performance.PARTS[part](networks, tmp_path)]
     assert len(lines) == 8
     assert lines[-1] == "The forecast grows as gauges to the power 0.00: about 2500 CPU s for 10,000"
+
+
+def test_the_peers_between_gauges_are_scored_and_the_maps_timed(own_config, tmp_path, monkeypatch, capsys, no_pages):
+    def in_this_process(command, config, *options):
+        assert run([command, str(config), "--json", *options, *["--no-report"] * (command == "forecast")]) in (0, 3)
+        return Cost(2.0, 1.0, 1.0, json.loads(capsys.readouterr().out))
+
+    tiny = {"START": "2021-03-01", "SCORED": "2021-03-08", "END": "2021-03-12", "LONG_STARTS": ["2021-03-11"]}
+    tiny |= {"SAMPLER": {"chains": 1, "warmup": 20, "draws": 4}, "MEMBERS": 2, "CELLS": 20, "raincast": in_this_process}
+    for name, value in tiny.items():
+        monkeypatch.setattr(between_gauges, name, value)
+    monkeypatch.setattr("benchmarks.rivals.GPBOOST_ITERATIONS", 2)  # On so few gauges its nugget ends at zero.
+    monkeypatch.setattr(between_gauges, "NETWORK", own_config.parent.name)
+    readings = own_config.with_name("observations.csv")
+    readings.with_suffix(".csv.gz").write_bytes(gzip.compress(readings.read_bytes()))
+    fitted = between_gauges.prepare(tmp_path, tmp_path)
+    lines = [line for part in between_gauges.PARTS.values() for line in part(tmp_path, *fitted)]
+    errors = dict(re.findall(r"\| ([^|]+) \| (\d\.\d+) \| \d\.\d+ \| \d+ \|", "\n".join(lines)))
+    assert list(errors) == ["raincast", "Inverse distance", "GPBoost"]
+    assert float(errors["GPBoost"]) < 1.5 * float(errors["Inverse distance"])
+    assert len(lines) == 7

@@ -86,7 +86,7 @@ class Interpolator:
         posterior = region.field_at(known.times[len(known.times) // 2])
         panel = region.panel(posterior, known)
         at_nodes = replace(panel, design=panel.design[:, : len(region.nodes)])
-        counts = members_per_draw(self.members, len(region.nodes))
+        counts = members_per_draw(self.members, len(region.nodes), ranks_only=bool(self._regressions.get(part.number)))
         for stream, (p, count) in enumerate(zip(posterior.thinned(len(counts)), counts, strict=True)):
             key = part.number, stream
             if key not in self._fields or self._fields[key][0] != known.times.tobytes():  # A grid's blocks share them.
