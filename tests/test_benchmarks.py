@@ -79,6 +79,7 @@ def test_the_costs_are_measured(networks, tmp_path, monkeypatch, capsys, no_page
 
 def test_the_peers_between_gauges_are_scored_and_the_maps_timed(own_config, tmp_path, monkeypatch, capsys, no_pages):
     def in_this_process(command, config, *options):
+        capsys.readouterr()  # GPBoost prints its warnings.
         assert run([command, str(config), "--json", *options, *["--no-report"] * (command == "forecast")]) in (0, 3)
         return Cost(2.0, 1.0, 1.0, json.loads(capsys.readouterr().out))
 

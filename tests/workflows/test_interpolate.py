@@ -93,7 +93,7 @@ def crawling(follow):
 
 @pytest.mark.parametrize("year", [1990, 2020, 2030])
 def test_a_period_outside_the_record_is_refused(fitted_config, year):
-    with pytest.raises(raincast.InputError, match="say nothing about|no observation at or before"):
+    with pytest.raises(raincast.InputError, match=r"say nothing about|no observation at or before"):
         interpolated(fitted_config, start=f"{year}-06-01", end=f"{year}-06-02")
 
 
