@@ -34,13 +34,14 @@ class Move(NamedTuple):
 
 
 class Dynamics:
-    """`sites` is (site, 2) in km, and may be empty."""
+    """`sites` is (site, 2) in km, and may be empty. Unless `joint`, each site reads only its own noise."""
 
-    def __init__(self, structure: Structure, nodes: Nodes, p: Parameters, sites: Array) -> None:
+    def __init__(self, structure: Structure, nodes: Nodes, p: Parameters, sites: Array, joint: bool = True) -> None:
         self.structure = structure
         self.nodes = nodes
         self.p = p
         self.sites = sites
+        self.joint = joint
         self.own = weights(structure, p)[0]
         self.noise = innovation_covariance(structure, nodes, p)
         self.cross = self._covariance(np.hypot(distances(sites, nodes.xy), nodes.lift))
@@ -57,6 +58,8 @@ class Dynamics:
     @cached_property
     def site_root(self) -> Array:
         """A square root (site, site) of the covariance of eps* - A eps, which is singular for a site on a gauge."""
+        if not self.joint:
+            return np.diag(np.sqrt(np.maximum(self.p.sigma2 - (self.kriging * self.cross).sum(1), 0)))
         residual = self._covariance(distances(self.sites, self.sites)) - self.kriging @ self.cross.T
         return np.linalg.cholesky(residual + 1e-9 * self.p.sigma2 * np.eye(len(residual)))
 

@@ -52,6 +52,7 @@ class Forecaster:
     steps: int
     members: int
     seed: int
+    joint: bool = True  # Otherwise all sites share their noise: each is right by itself, and a map has no speckle.
     _draws: dict[tuple[int, tuple[int, ...]], list[tuple[Dynamics, int]]] = field(default_factory=dict, init=False)
 
     @property
@@ -67,13 +68,14 @@ class Forecaster:
         rng = np.random.default_rng([self.seed, int(issue_time.astype("datetime64[s]").astype(np.int64)) % 2**63])
         levels = stratified_levels(self.members, self.steps, rng)
         local = rng.standard_normal((self.members, coverage.nodes))
-        noise = WhiteNoise.draw(self.members, self.steps, coverage.nodes, len(coverage.places) - coverage.nodes, rng)
+        sites = len(coverage.places) - coverage.nodes if self.joint else 1
+        noise = WhiteNoise.draw(self.members, self.steps, coverage.nodes, sites, rng)
         quantiles, template = np.zeros((2, self.members, self.steps, len(coverage.places)))
         sentences = [*lacking.changed_gauges(self.fitted, coverage), *lacking.silent_gauges(recent)]
         with one_blas_thread():
             for part in coverage.parts:
-                noise_map = self.fitted.noise_maps[part.number]
-                regional = self._regional(part, recent, nwp, levels, noise.at(part.positions, noise_map), local)
+                own = noise.at(part.positions.clip(max=coverage.nodes + sites - 1), self.fitted.noise_maps[part.number])
+                regional = self._regional(part, recent, nwp, levels, own, local)
                 quantiles[..., part.positions] += part.share * regional.quantiles
                 template[..., part.positions] += part.share * regional.template
                 sentences += regional.lacking
@@ -118,7 +120,7 @@ class Forecaster:
             ranks_only = part.region.climate is not None and part.region.margins is not None
             counts = members_per_draw(self.members, len(posterior.nodes), ranks_only)
             self._draws[key] = [
-                (Dynamics(posterior.structure, posterior.nodes, p, part.passive), count)
+                (Dynamics(posterior.structure, posterior.nodes, p, part.passive, self.joint), count)
                 for p, count in zip(posterior.thinned(len(counts)), counts, strict=True)
             ]
         return self._draws[key]

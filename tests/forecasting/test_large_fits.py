@@ -52,6 +52,16 @@ def test_regions_forecast_like_one_fit_and_stay_coherent_across_their_border(tmp
     assert across(two[..., :1]) == pytest.approx(across(one[..., :1]), abs=0.15)
     assert across(two) > 0.5 * across(one) > 0.25  # Rain that has left one region's halo does not reach the other.
 
+    maps = []
+    for config in (whole, split):
+        config = config.model_copy(update={"forecast": config.forecast.model_copy(update={"grid": 60, "members": 4})})
+        monkeypatch.setattr("raincast.geometry.grid.TILE", 2)  # so that some blocks lie in one region
+        issued = raincast.forecast(config, issue_time="2020-02-15T06:00", report=False).files[2]
+        past = raincast.interpolate(config, start="2020-02-12", end="2020-02-15")[2]
+        maps.append([xr.load_dataset(path).precipitation_mean for path in (issued, past)])
+    for one, two in zip(*maps, strict=True):
+        assert abs(two - one).mean() < 0.25 * one.mean()
+
 
 @pytest.fixture
 def long_record(tmp_path, monkeypatch):

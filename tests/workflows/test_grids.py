@@ -47,6 +47,18 @@ def test_a_cell_is_cf_and_holds_what_a_site_at_its_centre_gets(fitted_config, co
     np.testing.assert_allclose(cells, at_sites, atol=0.015, rtol=0.02)
 
 
+def test_the_totals_of_cells_are_those_of_sites_without_the_speckle(fitted_config):
+    files = forecast(raincast.load_config(fitted_config, ["forecast={grid: 4km, members: 500}"]))
+    chance = xr.load_dataset(files[2]).total_probability[1]
+    row = chance.isel(y=chance.sizes["y"] // 2).dropna("x")
+    sites = pd.DataFrame({"lon": row.lon, "lat": row.lat}).rename("site {}".format)
+    sites.to_csv(fitted_config.parent / "sites.csv", index_label="station")
+    files = forecast(raincast.load_config(fitted_config, ["forecast={sites: sites.csv, members: 500}"]))
+    at_sites = xr.load_dataset(files[0]).total_probability[1, 6:]
+    assert float(row.mean()) == pytest.approx(float(at_sites.mean()), abs=0.02)
+    assert np.diff(row, 4).std() < 0.7 * np.diff(at_sites, 4).std()
+
+
 @pytest.mark.parametrize("command", [forecast, interpolate])
 @pytest.mark.parametrize(("spacing", "words"), [("0.001km", "The limit is 100,000"), ("900km", "no cell's centre")])
 def test_a_grid_too_fine_or_too_coarse_is_refused_before_the_readings_are_read(fitted_config, command, spacing, words):
