@@ -70,7 +70,8 @@ def _generate(config: Config, stored: Posterior, times: Array, rng: np.random.Ge
     files = write_chunks(chunks(), folder)
     if record is not None:
         real = pd.DataFrame(record.rain[:, compared], record.times)
-        files += write_simulation_page(config, real, pd.concat(kept), folder / "simulation.html")
+        has_seasons = all(region.climate and region.climate.has_seasons for region in stored.fitted.regions)
+        files += write_simulation_page(config, real, pd.concat(kept), has_seasons, folder / "simulation.html")
     # No weather goes with this rain, so a fit to it must not ask for any.
     config = config.model_copy(update={"model": config.model.model_copy(update={"covariates": None, "wind": None})})
     return complete(config, network.stations, None if len(network.extra) else network.cells.areas, files, folder)

@@ -64,7 +64,9 @@ def test_the_generator_writes_gauges_sites_areas_and_a_page(fitted_config):
     whole = rain.notna().all(axis=1)
     areal = pd.read_csv(folder / "area-rain.csv").precipitation
     np.testing.assert_allclose(areal[whole], rain[whole] @ shares, atol=0.01, rtol=0.01)
-    assert "4,000 simulated steps against the 200" in (folder / "simulation.html").read_text(encoding="utf-8")
+    page = (folder / "simulation.html").read_text(encoding="utf-8")
+    assert "4,000 simulated steps against the 200" in page
+    assert "This rain has no seasons" in page
 
 
 def test_the_generator_goes_on_without_the_record(fitted_config, caplog):
