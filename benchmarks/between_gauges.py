@@ -21,7 +21,7 @@ from raincast.verification.scores import crps
 
 NETWORK = "netherlands"
 START, SCORED, END = "2023-10-03", "2023-12-01", "2024-01-01"
-LONG_STARTS = ("2023-07-01", "2022-01-01")
+LONG_STARTS = ("2023-10-01", "2022-01-01")
 SAMPLER: dict[str, int] = {}
 MEMBERS = 100
 CELLS = 10_000

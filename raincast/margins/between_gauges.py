@@ -14,12 +14,12 @@ from scipy.special import softmax
 from raincast.known import InputsAsOf
 from raincast.margins.climate import Climate, harmonics
 from raincast.margins.distributions import Distributions
-from raincast.margins.fitting import FEWEST_WET_CASES
 from raincast.margins.kriging import Kriging
 from raincast.margins.regression import USUAL_DAYS, Candidate, Column, Regression, fit_regression
 from raincast.records import Array, known_mean
 
 MOST_CASES = 60_000
+FEWEST_WET_CASES = 300  # With fewer, the field is the better guide: it has learnt from the training period.
 RELIANCE = 0.7  # on the climate, which fits the gauges that it was learnt from better than it fits other places
 BANDS = [(0, 0), *((0.45 * np.cos(angle), 0.45 * np.sin(angle)) for angle in np.arange(8) * np.pi / 4)]
 """Changes of stretch and shear: none, or rain in bands along one of eight directions. The readings weigh them."""

@@ -61,13 +61,16 @@ def interpolate(
         if network.grid:
             maps = _maps(config, model, network, network.grid, times)
             files += (write_grid(maps, times, config, config.output / "interpolation-grid.nc", forecast=False),)
-        log.info("The field's chains have an R-hat of at most %.2f.", max(model.rhats))
+        log.info("The field's chains have an R-hat of at most %.2f.", max(1, *model.rhats))
         if max(model.rhats) > LARGEST_RHAT:
             log.warning("The field did not converge (R-hat %.2f). Members may differ too little.", max(model.rhats))
         if score:
             scores = leave_gauges_out(model, coverage, _counted("Scoring", parts))
             words = "At gauges left out, the CRPS is %.3f mm (by inverse distance: %.3f) and the RMSE %.3f mm (%.3f)."
-            log.info(words, *scores.iloc[-1, 2:])
+            if scores.cases.any():
+                log.info(words, *scores.iloc[-1, 2:])
+            else:
+                log.warning("There is nothing to score: no step of the period has readings from enough gauges.")
             files += (write_csv(scores, config.output / "interpolation-scores.csv"),)
         return files
 

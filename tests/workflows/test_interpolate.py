@@ -61,6 +61,15 @@ def test_the_score_is_of_gauges_that_were_not_used(fitted_config):
     assert after.crps["E"] > 1.5 * before.crps["E"]
 
 
+def test_two_days_on_file_are_too_few_to_learn_from_so_the_field_serves(fitted_config):
+    rewrite(fitted_config.parent / "observations.csv", lambda rows: rows[rows.time.between("2021-04-01", "2021-04-03")])
+    default, field = (
+        interpolated(fitted_config, "forecast.members=2", *more, end="2021-04-02")[0].area_precipitation
+        for more in (["forecast.area_points=9"], ["forecast.area_points=9", "model.calibration=false"])
+    )
+    np.testing.assert_array_equal(default, field)
+
+
 def test_far_from_the_gauges_their_readings_do_not_count(fitted_config, caplog):
     (fitted_config.parent / "sites.csv").write_text("station,lon,lat\nnear,8.4,47.2\nfar,16,47\n")
     rain = interpolated(fitted_config, "forecast={sites: sites.csv, members: 100}")[0].precipitation_mean
