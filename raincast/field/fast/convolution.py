@@ -155,13 +155,8 @@ class Steady:
         return np.matmul(kernel, xi, out=self.work("y", xi.shape)), backward
 
 
-class Moving:
+class Moving(Steady):
     """A kernel that shifts from step to step."""
-
-    def __init__(self, areas: Array, scaled: bool, dtype: type) -> None:
-        self.areas = areas
-        self.scaled = scaled
-        self.work = Scratch(dtype)
 
     def forward(self, xi: Array, p: Array, m: Array) -> tuple[Array, Backward]:
         """As `Steady.forward`, with `m` (2, column)."""

@@ -75,7 +75,7 @@ class Field:
         self.precision = Precision(self.structure, nodes)
         self.places = np.ascontiguousarray((nodes.xy - nodes.xy.mean(axis=0)).T)
         self.work = Scratch(dtype)
-        self.convolution: Steady | Moving | None = None
+        self.convolution: Steady | None = None
         if self.structure.dynamics == "convolution":
             moving = varies_with_wind(problem)
             # Column t is moved by the wind of the step after it. The last column moves nothing.

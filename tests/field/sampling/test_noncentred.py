@@ -93,7 +93,7 @@ def test_without_wind_the_map_has_the_true_kernel_far_from_its_anchor():
     prior = SequentialPrior(problem, p.vector())
     far = p._replace(rho1=p.rho1 / 2, drift_x=p.drift_x + p.rho1)
     expected = propagator(problem.structure, problem.nodes, far, np.zeros(2))[np.ix_(prior.order, prior.order)]
-    np.testing.assert_allclose(prior.at(far.vector()).propagator, expected, atol=1e-6)
+    np.testing.assert_allclose(prior.at(far.vector()).propagators[0], expected, atol=1e-6)
 
 
 def test_the_conditionals_are_simple_kriging_from_the_earlier_nodes():

@@ -63,10 +63,6 @@ class Conditionals(NamedTuple):
     weights: Array  # [i, j] of innovation j in element i
     d: Array  # (node,) the standard deviations
 
-    @property
-    def propagator(self) -> Array:
-        return self.propagators[0]
-
 
 class SequentialPrior:
     """`Conditionals` to first order around `anchor`, under the average wind. Without wind, G is exact.
@@ -135,7 +131,7 @@ class Mapped(NamedTuple):
 
     def innovations(self) -> Array:
         e = self.y - self.forcing
-        e[1:] -= self.y[:-1] @ self.prior.propagator.T
+        e[1:] -= self.y[:-1] @ self.prior.propagators[0].T
         return e
 
 
@@ -185,7 +181,7 @@ class TriangularMap:
     def decode(self, vector: Array, noise: Noise) -> tuple[Array, Mapped]:
         """The offsets that the noise gives under these parameters."""
         mapped = self._begin(vector)
-        matrices = mapped.prior.propagator, mapped.prior.weights.T.copy()
+        matrices = mapped.prior.propagators[0], mapped.prior.weights.T.copy()
         loops.decode(
             *self._constants(mapped), mapped.path, *matrices, mapped.forcing, *noise, mapped.m, mapped.v, mapped.y
         )
