@@ -10,7 +10,6 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from unittest.mock import patch
 
 import numpy as np
 
@@ -103,8 +102,7 @@ def record_length(case: Case, shorter: int = 720) -> None:
 def subsampling(case: Case) -> None:
     """A field that is sampled from a part of the record, beside one sampled from all of it."""
     found = {"Subsampled": case.hindcasts(AUTO)["`auto`"]}
-    with patch("raincast.fitting.pieces.MOST_EXACT", np.inf):
-        found["Exact"] = replace(case, work=case.work / "exact").hindcasts(AUTO)["`auto`"]
+    found["Exact"] = replace(case, subsample=False, work=case.work / "exact").hindcasts(AUTO)["`auto`"]
     heading(case.network, "CRPS at gauges, mm", "Of the areal total, mm", "Variogram score")
     for name, members in found.items():
         kinds = quantities(case, members)

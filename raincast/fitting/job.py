@@ -23,6 +23,7 @@ from raincast.records import Array, Observations, WeatherModel, iso, join, on_st
 from raincast.runtime import memory
 from raincast.runtime.digests import digest
 
+LARGEST_CELL = 3  # times the median, in a network of several regions
 FEWEST_DAYS = 20  # a record of long steps is long enough with this many days
 
 
@@ -109,11 +110,12 @@ def prepare(config: Config, inputs: Inputs, start: np.datetime64, end: np.dateti
     _require_rain(observations, structure, f"the training period from {iso(start)} to {iso(end)}")
     nwp = inputs.nwp.between(start, end, end).at(nodes.ids) if inputs.nwp else None
     fitted = Fitted(nodes, len(network.stations), network.cells.areas, step, (), np.timedelta64(0, "s"))
-    job = Job(config, observations, nwp, fitted, (), network.projection.definition if network.projection else None)
-
     divisible = config.model.preset == "auto" and config.sampler.method == "auto"
     approximate = divisible and config.sampler.subsample
     outlines = _outlines(fitted, divisible)
+    if len(outlines) > 1:  # Cells at a coast reach across the sea, and would outweigh all others in the kernel.
+        fitted = replace(fitted, areas=np.minimum(fitted.areas, LARGEST_CELL * np.median(fitted.areas)))
+    job = Job(config, observations, nwp, fitted, (), network.projection.definition if network.projection else None)
     _require_memory(job, max(len(members) for members, _ in outlines), approximate, workers)
     regions, pieces = [], []
     for number, (members, core) in enumerate(outlines, 1):

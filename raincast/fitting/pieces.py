@@ -21,7 +21,7 @@ from raincast.margins.climate import month
 from raincast.records import Array, pick
 
 MOST_EXACT = 32_000  # steps times nodes
-SAMPLED = (12_000, 18_000)  # steps times nodes in a piece of a larger record: the least and the most
+SAMPLED = (10_000, 16_000)  # steps times nodes in a piece of a larger record: the least and the most
 USUAL_STEPS = 720  # beyond these the piece grows as their root, since it must stand for more kinds of weather
 FEWEST_NODES = 36
 FEWEST_WET = 600  # readings; in a dry climate the piece grows until it has about so many

@@ -50,18 +50,21 @@ def default_priors(model: Model, nodes: Nodes, terms: int, winds: Array | None) 
     if model.preset == "sar":
         priors["phi"] = Prior()
     if convolves(model):
-        priors |= _kernel_priors(model, span, winds)
+        priors |= _kernel_priors(model, nodes, winds)
     if model.tails == "student":
         priors["df"] = gamma(20, 200)
     return priors | {f"beta[{k}]": normal(0, 4 if k else 25) if auto else Prior() for k in range(terms)}
 
 
-def _kernel_priors(model: Model, span: float, winds: Array | None) -> dict[str, Prior]:
+def _kernel_priors(model: Model, nodes: Nodes, winds: Array | None) -> dict[str, Prior]:
     auto = model.preset == "auto"
+    span = nodes.span
     priors = {"gain": beta(0.6, 0.04)} if model.uses("scale_rows") else {"phi": Prior(low=0.0)}
     if model.uses("memory"):
         priors["memory"] = beta(1 / 3, 2 / 63)
-    priors["rho1"] = gamma(span / 2, span**2 / (40 if auto else 8))
+    # A kernel narrower than a cell picks out single gauges, and each way of doing that is a mode of the posterior.
+    narrowest = min(math.sqrt(np.median(nodes.areas)), span / 3) if auto else 0.0
+    priors["rho1"] = gamma(span / 2, span**2 / (40 if auto else 8))._replace(low=narrowest)
     if model.kernel_shape == "anisotropic" and auto:
         priors |= {"stretch": normal(0, 0.03), "shear": normal(0, 0.03)}
     elif model.kernel_shape == "anisotropic":

@@ -18,7 +18,7 @@ def point(problem, truth, seed):
     nodes, columns = density.kind.shape
     theta = problem.priors.unconstrain(truth.vector()) + 0.2 * rng.normal(size=len(problem.priors.free))
     centre = rng.normal(-0.3, 0.3, (nodes, columns)).astype(np.float32)
-    form = Reparametrisation(centre, rng.uniform(2, 4, nodes), -0.4, rng.uniform(1, 9, columns))
+    form = Reparametrisation(centre, rng.uniform(2, 4, nodes), -0.4, rng.uniform(1, 9, columns), -0.8)
     return theta, rng.normal(size=density.shape), form
 
 

@@ -84,7 +84,7 @@ class Density:
         w = np.empty_like(mean)
         xi = np.empty_like(mean)
         sd = form.conditional_sd(p)
-        expand(z, form.centre, self.kind, self.level, mean, inverse_r, sd, math.sqrt(p.tau2), p.lam, w, xi)
+        expand(z, form.centre_at(p, dtype), self.kind, self.level, mean, inverse_r, sd, math.sqrt(p.tau2), p.lam, w, xi)
         return Latent(xi, w, mean, log_r, inverse_r)
 
     def log_density(self, theta: Array, z: Array, form: Reparametrisation) -> LogDensity:
@@ -94,7 +94,7 @@ class Density:
         if self._quarter_turns(p) % 2:
             prior_term += self._folding(p)
         tau = math.sqrt(p.tau2)
-        likelihood, jacobian = log_likelihood(z, form.centre, self.kind, form.conditional_sd(p), tau)
+        likelihood, jacobian = log_likelihood(z, form.centre_at(p, float), self.kind, form.conditional_sd(p), tau)
         if self.student:
             half = p.df / 2
             each = (p.df + self.wet_by_column) * latent.log_r + half * latent.inverse_r**2
@@ -107,8 +107,8 @@ class Density:
         latent = self.latent(p, z, form)
         by_xi, by_vector = self.field.gradient(latent.xi, vector, p)
         by_z = np.empty_like(z)
-        by_log_s, by_log_tau, by_power = contract(
-            z, form.centre, self.kind, self.level, latent.w, latent.inverse_r, form.conditional_sd(p),
+        by_log_s, by_log_tau, by_power, by_log_centre = contract(
+            z, form.centre_at(p), self.kind, self.level, latent.w, latent.inverse_r, form.conditional_sd(p),
             math.sqrt(p.tau2), by_xi, by_z,
         )  # fmt: skip
         by_vector[LAM] = -((by_power + self.log_rain) / p.lam + self.wet_count) / p.lam
@@ -121,6 +121,7 @@ class Density:
             by_vector[[RHO1, C]] += self._folding_gradient(p)
         by_vector[BETA:] = -(self.design @ by_w.reshape(-1))
         prior_by_theta = by_vector[self.priors.free] * slope + log_prior_by_theta
+        by_vector[LAM] += by_log_centre * form.scaling / p.lam
         by_vector[SIGMA2] += by_log_s / (2 * p.sigma2)
         by_vector[RHO0] += by_log_s * form.exponent / p.rho0
         by_vector[TAU2] = (by_log_tau - self.wet_count) / (2 * p.tau2)

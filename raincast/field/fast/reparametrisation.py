@@ -31,10 +31,14 @@ NOTHING = -1e4
 class Reparametrisation(NamedTuple):
     """The constants of the map from z to xi. Any values give the same posterior; good ones make it easy."""
 
-    centre: Array  # (node, column) float32
+    centre: Array  # (node, column) float32, at lambda = 1
     spread: Array  # (node,) s = spread sqrt(sigma2) rho0 ** exponent
     exponent: float
     precision_of_log_r: Array  # (column,) how firmly the data hold the Student-t scales
+    scaling: float  # the wet W grow about as lambda ** scaling, and the dry ones must follow
+
+    def centre_at(self, p: Parameters, dtype: Any = np.float32) -> Array:
+        return np.multiply(self.centre, p.lam ** float(self.scaling), dtype=dtype)
 
     def conditional_sd(self, p: Parameters) -> Array:
         """s (node,)."""
@@ -132,17 +136,17 @@ def log_likelihood(z: Array, centre: Array, kind: Array, sd: Array, tau: float) 
 def contract(
     z: Array, centre: Array, kind: Array, level: Array, w: Array, inverse_r: Array, sd: Array, tau: float, by_xi: Array,
     by_z: Array,
-) -> tuple[float, float, float]:  # fmt: skip
+) -> tuple[float, float, float, float]:  # fmt: skip
     """The gradient of both sums of `log_likelihood` plus a function of xi whose gradient is `by_xi`.
 
-    Fills `by_z`, and returns the gradients for log s (all nodes at once), log tau and 1 / lambda.
+    Fills `by_z`, and returns the gradients for log s (all nodes at once), log tau, 1 / lambda and log centre.
     """
     f = by_xi.dtype.type
     inverse_tau = f(1 / tau)
-    by_log_s = by_log_tau = by_power = 0.0
+    by_log_s = by_log_tau = by_power = by_log_centre = 0.0
     for i in range(by_xi.shape[0]):
         s, n, wet_g, g = _constants(sd[i], tau, by_xi)
-        row_s = row_n = row_tau = row_power = f(0)
+        row_s = row_n = row_tau = row_power = row_centre = f(0)
         for t in range(by_xi.shape[1]):
             k = kind[i, t]
             shift = centre[i, t] * (wet_g if k > 0 else g)
@@ -164,9 +168,11 @@ def contract(
             row_s += s * (by_a if k == 0 else by_b) - (by_log_g + by_log_g if k > 0 else by_log_g)
             row_n += (f(0) if k == 0 else n * (by_a - by_b)) + (by_log_g if k > 0 else f(0))
             row_tau -= by_v * v
+            row_centre += by_log_g
             row_power += by_xi[i, t] * inverse_r[t] * w[i, t] * level[i, t]
         share = tau**2 / (sd[i] ** 2 + tau**2)  # d log n / d log s
         by_log_s += row_s + share * row_n
         by_log_tau += row_tau + (1 - share) * row_n
         by_power += row_power
-    return by_log_s, by_log_tau, by_power
+        by_log_centre += row_centre
+    return by_log_s, by_log_tau, by_power, by_log_centre

@@ -38,7 +38,7 @@ def _redrawn(problem: Problem, p: Parameters, ranges: Ranges, rng: np.random.Gen
 
 
 def _ranges(problem: Problem, lam: float) -> Ranges:
-    mean, sd = _one_normal(problem, lam)
+    mean, sd = one_normal(problem, lam)
     span = problem.nodes.span
     per_wind = span / max(math.sqrt(np.mean(problem.panel.wind**2)), 1)
     ranges = {f"beta[{k}]": (-0.3 * sd, 0.3 * sd) for k in range(problem.priors.terms)}
@@ -59,7 +59,7 @@ def _ranges(problem: Problem, lam: float) -> Ranges:
     }
 
 
-def _one_normal(problem: Problem, lam: float) -> tuple[float, float]:
+def one_normal(problem: Problem, lam: float) -> tuple[float, float]:
     """The mean and standard deviation of a normal W that has the observed wet share and mean of wet W."""
     rain = problem.panel.rain
     wet = rain[problem.structure.wet(rain)]

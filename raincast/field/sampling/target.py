@@ -56,7 +56,7 @@ class Target(NamedTuple):
     def locate(self, p: Parameters, offsets: Array, z: Array) -> Array:
         """A copy of `z`, which keeps its Student-t scales, with these offsets."""
         z = z.copy()
-        locate(offsets, self.form.centre, self.single.kind, self.form.conditional_sd(p), math.sqrt(p.tau2), z)
+        locate(offsets, self.form.centre_at(p), self.single.kind, self.form.conditional_sd(p), math.sqrt(p.tau2), z)
         return z
 
     def field(self, point: Point) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from raincast.field.fast.reparametrisation import Reparametrisation
 from raincast.field.kernel import propagator
 from raincast.field.parameters import Parameters
 from raincast.field.sampling.hmc.mass import InverseMass, LowRank
+from raincast.field.sampling.start import one_normal
 from raincast.field.sampling.target import Point, Target, inverse_root
 from raincast.field.structure import Nodes, Problem
 from raincast.geometry.voronoi import distances
@@ -58,7 +59,9 @@ def reparametrise(problem: Problem, p: Parameters, centre: Array, precision_of_l
     s, wider = (conditional_sd(problem, q) for q in (p, p._replace(rho0=1.1 * p.rho0)))
     exponent = float(np.log(wider / s).mean() / math.log(1.1))
     spread = s / (math.sqrt(p.sigma2) * p.rho0**exponent)
-    return Reparametrisation(centre.astype(np.float32), spread, exponent, precision_of_log_r)
+    scaling = math.log(one_normal(problem, 1.1 * p.lam)[1] / one_normal(problem, p.lam)[1], 1.1)
+    centre = (centre / p.lam**scaling).astype(np.float32)
+    return Reparametrisation(centre, spread, exponent, precision_of_log_r, scaling)
 
 
 def first_guess(problem: Problem, p: Parameters) -> tuple[Target, Point, InverseMass]:
@@ -101,7 +104,8 @@ def recentre(target: Target, point: Point, window: Window) -> tuple[Target, Poin
     """The same point under a reparametrisation that is centred on the window's mean and fits its parameters."""
     problem = target.problem
     p = target.parameters(point)
-    centre = target.form.centre + window.z_sum[: len(problem.nodes)] / window.iterations / _sensitivity(target, point)
+    mean_z = window.z_sum[: len(problem.nodes)] / window.iterations
+    centre = target.form.centre_at(p) + mean_z / _sensitivity(target, point)
     anomaly = target.double.latent(p, point.z, target.form).xi_at_zero()
     whitened = np.linalg.solve(innovation_covariance(problem.structure, problem.nodes, p), anomaly)
     recentred = target._replace(form=reparametrise(problem, p, centre, 2 * (whitened * anomaly).sum(axis=0)))
