@@ -113,6 +113,7 @@ class Observations:
     # (time, station) mm in the last third of the step, in whole readings and at least one.
     # None when no gauge reports more often than once a step.
     late_rain: Array | None = None
+    excluded: tuple[str, ...] = ()  # gauges whose readings the user has left out, and which nobody should miss
 
     @property
     def reported(self) -> Array:

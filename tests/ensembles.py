@@ -1,13 +1,13 @@
 """A small made-up network and forecast, for tests of what is written and scored."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import shapely
 
 from raincast.config import Config
 from raincast.geometry.cells import buffered_hull, clipped_cells
+from raincast.inputs.network import Network
 from raincast.records import Ensemble, Observations, Places
 
 ISSUE = np.datetime64("2017-10-16T12:00", "s")
@@ -24,13 +24,13 @@ def places(ids, seed=0, degrees=True) -> Places:
     return Places(tuple(ids), tuple(ids), xy, np.array([8.0, 47.0]) + xy / 100 if degrees else None)
 
 
-def network(stations: Places, sites: Places | None = None) -> SimpleNamespace:
+def network(stations: Places, sites: Places | None = None) -> Network:
     domain = buffered_hull(stations.xy)
     areas = {"domain": domain, AWKWARD[2] + AWKWARD[3]: shapely.box(20, 20, 60, 60)}
     extra = places(["extra-1"], 2)
     cells = clipped_cells(np.vstack([stations.xy, extra.xy]), domain)
     sites = sites or places([])
-    return SimpleNamespace(stations=stations, extra=extra, sites=sites, projection=None, cells=cells, areas=areas)
+    return Network(stations, extra, sites, None, cells, areas)
 
 
 def showers(shape, seed=0, shared=1.0) -> np.ndarray:

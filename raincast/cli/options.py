@@ -44,7 +44,7 @@ def _with_config(
 def _always(
     *,
     jobs: Jobs = None,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print nothing but warnings and errors.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings, errors and alerts.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, also on failure.")] = False,
 ) -> None:
     """The parameters of every command."""

@@ -29,7 +29,7 @@ class Outcome:
     files: Sequence[Path]
     lines: Sequence[str] = ()  # for people
     facts: Mapping[str, Any] = field(default_factory=dict)  # for --json
-    unconverged: str | None = None  # what to say if the chains did not converge
+    converged: bool = True
     urgent: Sequence[str] = ()  # printed first, and even with --quiet, so that cron mails it
 
 
@@ -40,15 +40,12 @@ def carry_out(command: str, work: Callable[[], Outcome], *, quiet: bool, as_json
     try:
         with messages_on_stderr(warnings, quiet=quiet):
             outcome = work()
-        code = NOT_CONVERGED if outcome.unconverged else 0
+        code = 0 if outcome.converged else NOT_CONVERGED
         if as_json:
-            warnings += filter(None, [outcome.unconverged])
             seconds = round(time.monotonic() - start, 2)
             _print_json(command, code, seconds=seconds, files=outcome.files, warnings=warnings, **outcome.facts)
         elif lines := [*outcome.urgent, *([] if quiet else ["", *outcome.lines, *file_list(outcome.files)])]:
             _print("\n".join(lines).strip("\n"))
-        if outcome.unconverged:
-            say(f"warning: {outcome.unconverged}")
     except (Exception, KeyboardInterrupt) as error:
         return report_failure(command, error, as_json=as_json, warnings=warnings)
     return code

@@ -7,17 +7,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
-from raincast.config.fields import ConfigPath, Duration, Section
+from raincast.config.fields import ConfigPath, Duration, OneOrMore, Section
 from raincast.config.zones import parse_zone
 
-
-def _codes(value: Any) -> list[str]:
-    """One code or several, each as text."""
-    codes = value if isinstance(value, list | tuple) else [value]
-    return [str(code) if isinstance(code, int | float) else code for code in codes]
-
-
-Codes = Annotated[list[str], BeforeValidator(_codes)]
+Codes = Annotated[list[str], OneOrMore]
 
 
 class Source(Section):

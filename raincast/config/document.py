@@ -47,7 +47,8 @@ def read_document(path: Path) -> Document:
         with path.open("rb") as file:
             raw = file.read(MAX_CONFIG_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Name a config file; `raincast init DIR` writes one.") from None
+        cure = f", such as {path / 'config.yaml'}" if isinstance(error, IsADirectoryError) else ""
+        raise InputError(f"{path}: {error.strerror}. Name a config file{cure}; `raincast init` writes one.") from None
     if len(raw) > MAX_CONFIG_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_CONFIG_BYTES:,} bytes for a config. Name the YAML file.")
     # Text copied from a web page often has no-break spaces where YAML needs plain ones.

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from raincast.config.data import Data, Source
-from raincast.config.fields import ConfigPath, Duration, Section
+from raincast.config.fields import ConfigPath, Duration, OneOrMore, Section
 
 CREDIT = "Weather-model data by Open-Meteo.com, under CC BY 4.0."
 NOTHING_FETCHED = "No weather-model run has been downloaded yet. `raincast fetch` gets them; then fit again."
@@ -23,7 +23,7 @@ class Fetch(Section):
 
     provider: Literal["open-meteo"] = Field("open-meteo", description="See [fetch.md](fetch.md).")
     model: str = Field("ecmwf_ifs", description="The provider's name for the weather model.")
-    runs: list[Annotated[int, Field(ge=0, le=23)]] = Field(
+    runs: Annotated[list[Annotated[int, Field(ge=0, le=23)]], OneOrMore] = Field(
         [0, 12], min_length=1, description="The hours (UTC) of the runs to keep."
     )
     folder: ConfigPath = Field(
@@ -41,11 +41,6 @@ class Fetch(Section):
         if not re.fullmatch(r"[a-z0-9_]{1,60}", model):
             raise ValueError("name one model as the provider spells it, such as ecmwf_ifs")
         return model
-
-    @field_validator("runs", mode="before")
-    @classmethod
-    def _one_or_several(cls, runs: object) -> object:
-        return runs if isinstance(runs, list | tuple) else [runs]
 
     @field_validator("url")
     @classmethod

@@ -1,6 +1,5 @@
 """Value types shared by the config's sections."""
 
-import difflib
 import re
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
@@ -37,15 +36,14 @@ class Section(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in values:
             if key not in known and key not in cls.model_fields:
-                near = difflib.get_close_matches(str(key).lower(), known, 1)
-                guess = f"Did you mean {near[0]}? " if near else ""
-                raise wrong_at((key,), f"{guess}The keys here are {', '.join(known)}", kind="unknown_key")
+                context = {"at": (key,), "known": ", ".join(known)}
+                raise PydanticCustomError("unknown_key", "The keys here are {known}", context)
         return {key: value for key, value in values.items() if value is not None}
 
 
-def wrong_at(key: tuple[str | int, ...], cure: str, kind: str = "wrong_at") -> PydanticCustomError:
+def wrong_at(key: tuple[str | int, ...], cure: str) -> PydanticCustomError:
     """For a validator to raise, when the fault lies with a key below the one that it checks."""
-    return PydanticCustomError(kind, "{cure}", {"at": key, "cure": cure})
+    return PydanticCustomError("wrong_at", "{cure}", {"at": key, "cure": cure})
 
 
 def wrong_below(key: tuple[str, ...], error: ValidationError) -> PydanticCustomError:
@@ -103,12 +101,16 @@ def _path_text(value: Any) -> Any:
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    folder = Path((info.context or {}).get("folder", "")).absolute()
+    while path.parts[:1] == ("..",):  # for plain paths in messages
+        folder, path = folder.resolve().parent, Path(*path.parts[1:])
     try:
-        return Path((info.context or {}).get("folder", "")).absolute() / path.expanduser()
+        return folder / path.expanduser()
     except RuntimeError:
         raise ValueError("there is no such home folder; write the path in full") from None
 
 
+OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 Duration = Annotated[timedelta, BeforeValidator(parse_duration), PlainSerializer(spell_duration, when_used="json")]
 Distance = Annotated[float, BeforeValidator(parse_distance), PlainSerializer(spell_distance)]
 Time = Annotated[datetime, BeforeValidator(parse_time)]

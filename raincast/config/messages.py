@@ -1,10 +1,12 @@
 """Pydantic's findings as messages that name the place, the key, the value and the cure."""
 
+import difflib
 import json
 from typing import Any
 
 from pydantic import ValidationError
 
+from raincast.config.data import Source
 from raincast.config.document import Document, Key, spell_key
 from raincast.config.schema import Config
 
@@ -20,7 +22,7 @@ _CURES = {
     "int_parsing": "write a whole number",
     "int_from_float": "write a whole number",
     "float_type": "write a number",
-    "float_parsing": "write a number, with a decimal point",
+    "float_parsing": "write a number such as 0.3, without a unit or %",
     "bool_type": "write true or false",
     "bool_parsing": "write true or false",
     "too_short": "list at least {min_length}",
@@ -59,15 +61,21 @@ def _complaint(finding: Any, key: Key, value: Any) -> str:
     if finding["type"] == "missing":
         return "is missing. Add it"
     if finding["type"] == "unknown_key":
-        homes = [name for name, field in Config.model_fields.items() if key[-1] in _keys(field.annotation)]
-        return f"is not a known key. {f'Did you mean {homes[0]}.{key[-1]}? ' if homes else ''}{finding['msg']}"
+        return f"is not a known key. {_guess(key, finding['ctx']['known'].split(', '))}{finding['msg']}"
     template = _CURES.get(finding["type"])
     cure = template.format(**finding.get("ctx", {})) if template else finding["msg"].replace("Input should", "it must")
+    if finding.get("ctx", {}).get("le") == 1:
+        cure = "the limit is 1; write a share, such as 0.3 for 30%"
     if key[-2:] in (("fetch", "url"), ("fetch", "key_variable")):  # the value may hold a secret
         return f"is wrong: {cure.rstrip('.')}"
     shown = "empty" if value is None else json.dumps(value, ensure_ascii=False)
     return f"is {shown if len(shown) <= 70 else shown[:67] + '...'}: {cure.rstrip('.')}"
 
 
-def _keys(section: Any) -> Any:
-    return getattr(section, "model_fields", ())
+def _guess(key: Key, known: list[str]) -> str:
+    """The same key in another section, preferably a nearby one, or else a similar key in this one."""
+    sections = {name: field.annotation for name, field in Config.model_fields.items()} | {"data.observations": Source}
+    homes = [f"{name}.{key[-1]}" for name, kind in sections.items() if key[-1] in getattr(kind, "model_fields", ())]
+    homes.sort(key=lambda home: not home.startswith(f"{key[0]}."))
+    guesses = homes or difflib.get_close_matches(str(key[-1]).lower(), known, 1)
+    return f"Did you mean {guesses[0]}? " if guesses else ""

@@ -1,8 +1,9 @@
 """Time zones as people write them."""
 
+import difflib
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 # Hours ahead of UTC. Abbreviations with several meanings (CST, IST, BST, AST) are left out.
 ABBREVIATIONS = {
@@ -25,4 +26,7 @@ def parse_zone(text: str) -> tzinfo:
     try:
         return ZoneInfo(text.strip())
     except (KeyError, ValueError, OSError):
-        raise ValueError(f'the time zone {text!r} is unknown; write one such as "-05:00" or Europe/Zurich') from None
+        cities = {name.rpartition("/")[2].upper(): name for name in sorted(available_timezones()) if "/" in name}
+        near = difflib.get_close_matches(word.rpartition("/")[2], cities, 1, 0.8)
+        name = cities[near[0]] if near else "Europe/Zurich"
+        raise ValueError(f'the time zone {text!r} is unknown; write one such as {name} or "-05:00"') from None

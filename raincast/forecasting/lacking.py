@@ -24,11 +24,12 @@ def changed_gauges(fitted: Fitted, coverage: Coverage) -> Iterator[str]:
 
 
 def silent_gauges(recent: Observations) -> Iterator[str]:
-    silent = [name for name, value in zip(recent.ids, recent.rain[-1], strict=True) if np.isnan(value)]
-    if len(silent) == len(recent.ids):
+    used = recent.at([name for name in recent.ids if name not in recent.excluded])
+    silent = [name for name, value in zip(used.ids, used.rain[-1], strict=True) if np.isnan(value)]
+    if len(silent) == len(used.ids):
         yield f"No gauge has a reading for the step to {iso(recent.times[-1])}."
     elif silent:
-        yield f"No reading for the last step from {len(silent)} of {len(recent.ids)} gauges: {some(silent)}."
+        yield f"No reading for the last step from {len(silent)} of {len(used.ids)} gauges: {some(silent)}."
 
 
 def field_inputs(field: FieldPosterior, known: InputsAsOf, steps: int, has_margins: bool) -> Iterator[str]:

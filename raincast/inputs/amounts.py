@@ -16,6 +16,14 @@ from raincast.records import Array
 EXCLUDE = "or leave the gauge out with data.exclude"
 
 
+class MisalignedError(InputError):
+    """The readings straddle the steps. They would fit an `offset` of this many seconds, if there is one."""
+
+    def __init__(self, message: str, offset: int | None = None) -> None:
+        super().__init__(message)
+        self.offset = offset
+
+
 def as_amounts(rows: Rows, convention: Convention, step: int, ledger: Ledger, *, lenient: bool) -> Rows:
     """Sorted rows with `time` at each interval's end. A reading that fits in no step gets a length above the step.
 
@@ -111,10 +119,11 @@ def _misfit(rows: Rows, typical: int, step: int, offset: int | None) -> InputErr
         cure = f"Check the source's `timezone` and `interval`, {EXCLUDE}. For a log, set `absent: dry`."
     else:
         cure = f"If the source's `timezone` is right, set `data.offset: {duration(offset)}`, which suits its readings."
-    return InputError(
+    return MisalignedError(
         f"{rows.place(typical)}: the {duration(length)} reading that ends at {rows.moment(typical)} cannot be summed "
         f"onto steps of {duration(step)}, which are aligned to {rows.offset // 3600:02}:{rows.offset // 60 % 60:02} "
-        f"UTC. {cure}"
+        f"UTC. {cure}",
+        offset,
     )
 
 

@@ -82,7 +82,7 @@ def expand(pattern: Path) -> list[Path]:
     except (OSError, ValueError) as error:
         raise InputError(f"{pattern} cannot be read: {error}. Check the path and its permissions.") from None
     if not found:
-        raise AbsentError(f"{pattern}: there is no such file. Paths are relative to the config file.")
+        raise AbsentError(f"{pattern}: there is no such file. Check the path; those in a config are relative to it.")
     within_limit(len(found), limits.MAX_FILES, f"{pattern} has", "files", "Join them, or name fewer")
     return found
 

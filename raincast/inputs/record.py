@@ -74,9 +74,10 @@ def read_record(
         )
     step = seconds(data.step)
     observations, flawed = observations_on_steps(rows, step)
+    observations = replace(observations, excluded=tuple(rows.ids[gauge] for gauge in excluded if gauge >= 0))
     ledger.close(rows, observations)
     flags = (
-        *_without_steps(rows, observations, excluded),
+        *_without_steps(rows, observations),
         *implausible(rows, step, ledger.unit_assumed),
         *ledger.flags,
     )
@@ -104,11 +105,11 @@ def _read(sources: Sequence[Source], report: Report, window: Window | None) -> l
     return files
 
 
-def _without_steps(rows: Rows, observations: Observations, excluded: list[int]) -> list[Flag]:
+def _without_steps(rows: Rows, observations: Observations) -> list[Flag]:
     measured = np.bincount(rows.station[np.isfinite(rows.values["precipitation"])], minlength=len(rows.ids))
     flags = []
     for station in np.flatnonzero(np.isnan(observations.rain).all(axis=0)):
-        if station in excluded:
+        if rows.ids[station] in observations.excluded:
             flags.append(Flag(rows.ids[station], "excluded", "left out by data.exclude."))
         elif measured[station]:
             detail = f"its {measured[station]:,} readings make no whole step. Check the source's `interval`."

@@ -10,6 +10,7 @@ import numpy as np
 
 from raincast.config.data import Data, Source
 from raincast.errors import InputError
+from raincast.inputs.amounts import MisalignedError
 from raincast.inputs.files import Content, NoTableError, expand
 from raincast.inputs.formats import HEAD
 from raincast.inputs.places import read_places
@@ -54,17 +55,22 @@ def lists_places(path: Path) -> bool:
     return False
 
 
-def trial(found: Survey) -> tuple[timedelta, list[str]]:
-    """The step that suits the readings, and the gauges with data if those are under half of a provider's whole list."""
+def trial(found: Survey) -> tuple[Data, list[str]]:
+    """The step and offset that suit the readings, and the gauges with data if they are under half of those listed."""
     sources = [Source(path=path) for path in found.observations]
     with suppress(InputError):
         places = read_places([Source(path=path) for path in found.stations]) if found.stations else None
         for step in STEPS if sources else ():
             with suppress(InputError):
-                read = read_record(Data(observations=sources, step=step), places).observations
+                data = Data(observations=sources, step=step)
+                try:
+                    read = read_record(data, places).observations
+                except MisalignedError as error:
+                    data = Data(observations=sources, step=step, offset=timedelta(seconds=error.offset or 0))
+                    read = read_record(data, places).observations
                 active = [id_ for id_, rain in zip(read.ids, read.rain.T, strict=True) if np.isfinite(rain).any()]
-                return step, active if 2 * len(active) < len(read.ids) else []
-    return STEPS[0], []
+                return data, active if 2 * len(active) < len(read.ids) else []
+    return Data(), []
 
 
 def _is_grib(path: Path) -> bool:

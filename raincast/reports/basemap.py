@@ -13,12 +13,13 @@ from matplotlib.text import Text
 from rich.cells import cell_len
 
 from raincast.geometry.cells import Shape
+from raincast.inputs.network import Network
 from raincast.records import Array
 from raincast.reports.geography import Bounds, Geography, geography
-from raincast.reports.maps import AREA_COLOUR, INK, label, outline_areas, outlines, shorten
-from raincast.reports.pages import MappedNetwork
+from raincast.reports.maps import INK, MOST_LABELS, fill_cells, label, outlines, shorten
 
 LAND, WATER, SHORE, BORDER, BACKGROUND = "#e2e0db", "#f2f8fd", "#7d8f9c", "#6b5b73", "#2b6ca3"
+AREA_COLOUR = "#d55e00"
 FLATTEST, TALLEST = 0.45, 1.2  # a frame's height over its width
 LETTER, LINE = 0.095, 0.24  # inches that a name takes, with room for a phone's relatively larger letters
 NAMES_PER_INCH = 2.6  # of the map's width, for areas and again for towns
@@ -28,7 +29,7 @@ OUTSIDE_HANDICAP = 20  # times a town's rank by size
 
 @dataclass(frozen=True)
 class Basemap:
-    network: MappedNetwork
+    network: Network
     background: Sequence[Array] = ()  # the user's lines, each (point, 2) in km
     mask_water: bool = True  # whether water covers the cells
 
@@ -67,12 +68,14 @@ class Basemap:
             borders = [shapely.get_coordinates(line) for line in shapely.get_parts(self.geography.borders)]
             _draw_lines(axes, borders, BORDER)
         _draw_lines(axes, self.background, BACKGROUND)
-        outline_areas(axes, self.network.areas)
+        fill_cells(axes, [self.network.areas["domain"]], facecolor="none", edgecolor="#999999", zorder=2)
+        width = 1.3 if len(self._areas) <= MOST_LABELS else 0.4
+        fill_cells(axes, self._areas.values(), facecolor="none", edgecolor=AREA_COLOUR, linewidth=width, zorder=2)
         self._scale_bar(axes)
 
     def name_places(self, axes: Axes, inches: float, towns: bool = True) -> list[Text]:
         """Name the areas and then the largest towns, as far as they fit on a map this wide."""
-        areas = [(name, _top_of(shape)) for name, shape in self.network.areas.items() if name != "domain"]
+        areas = [(name, np.array([area.centroid.x, area.bounds[3]])) for name, area in self._areas.items()]
         km_per_inch = (self.frame[2] - self.frame[0]) / inches
         free = shapely.box(*self.frame)
         texts: list[Text] = []
@@ -88,6 +91,10 @@ class Basemap:
                 if len(texts) >= enough:
                     break
         return texts
+
+    @cached_property
+    def _areas(self) -> dict[str, Shape]:
+        return {name: shape for name, shape in self.network.areas.items() if name != "domain"}
 
     @cached_property
     def _shore(self) -> list[Path]:
@@ -123,7 +130,3 @@ def _draw_lines(axes: Axes, lines: Sequence[Array], colour: str) -> None:
     """With a pale rim, so that they show on dark cells too."""
     axes.add_collection(LineCollection(lines, color="#ffffff80", linewidth=1.4), autolim=False)
     axes.add_collection(LineCollection(lines, color=colour, linewidth=0.6), autolim=False)
-
-
-def _top_of(shape: Shape) -> Array:
-    return np.array([shape.centroid.x, shape.bounds[3]])

@@ -11,14 +11,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from raincast.config.schema import BASELINES
 from raincast.forecasting.products import ascending, spell
+from raincast.inputs.network import Network
 from raincast.records import Array
-from raincast.reports.pages import MappedNetwork
 from raincast.reports.pages.cell_maps import Classes, cell_maps
 from raincast.reports.pages.plots import Key, Plot
 from raincast.reports.pages.rendering import page_settings, write_page
 from raincast.reports.pages.sheets import COLOURS, GREY, INK, Sheet, styled
-from raincast.verification.cases import BASELINES
 from raincast.verification.table import STATIONS, Evaluation, alert_counts
 from raincast.verification.tally import BINS
 
@@ -85,7 +85,7 @@ class Scores:
 
 
 def write_evaluation_page(
-    report: Evaluation, network: MappedNetwork, path: Path, background: Sequence[Array] = ()
+    report: Evaluation, network: Network, path: Path, background: Sequence[Array] = ()
 ) -> tuple[Path, ...]:
     scores = Scores(report.scores)
     config = report.axes.config

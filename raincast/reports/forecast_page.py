@@ -137,8 +137,9 @@ def _silent(report: ForecastReport, names: Sequence[str]) -> list[tuple[str, str
     """The gauges without a value in the last step, and when each had one."""
     recent = report.recent.at(report.ensemble.stations.ids)
     times = [clock(time, zone=report.config.report.zone) for time in recent.times]
+    never = f"before {times[0]}"
     return [
-        (name, times[np.flatnonzero(known)[-1]] if known.any() else f"before {times[0]}")
-        for name, known in zip(names, np.isfinite(recent.rain).T, strict=False)
+        (name, times[np.flatnonzero(known)[-1]] if known.any() else "excluded" if id_ in recent.excluded else never)
+        for id_, name, known in zip(recent.ids, names, np.isfinite(recent.rain).T, strict=False)
         if not known[-1]
     ]

@@ -1,6 +1,6 @@
 """Cells, areas and gauges on Matplotlib axes, in km. Import this module only to draw."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -17,7 +17,6 @@ from raincast.records import Array
 from raincast.reports.fonts import fonts_for
 
 INK = "#222222"
-AREA_COLOUR = "#d55e00"
 MOST_LABELS = 60
 LONGEST_LABEL = 20
 
@@ -28,14 +27,6 @@ def fill_cells(axes: Axes, polygons: Iterable[Shape], values: Array | None = Non
     collection = PathCollection(outlines(polygons), array=values, **style)
     axes.add_collection(collection, autolim=False)
     return collection
-
-
-def outline_areas(axes: Axes, areas: Mapping[str, Shape]) -> None:
-    """Draw the edge of the area "domain" in grey, and those of the other areas in colour."""
-    others = [shape for name, shape in areas.items() if name != "domain"]
-    fill_cells(axes, [areas["domain"]], facecolor="none", edgecolor="#999999", linewidth=0.5, zorder=2)
-    width = 1.3 if len(others) <= MOST_LABELS else 0.4
-    fill_cells(axes, others, facecolor="none", edgecolor=AREA_COLOUR, linewidth=width, zorder=2)
 
 
 def outlines(shapes: Iterable[Shape]) -> list[Path]:

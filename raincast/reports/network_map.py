@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from raincast.inputs.network import Network
 from raincast.records import Array
 from raincast.reports.basemap import Basemap
 from raincast.reports.fonts import drawable
 from raincast.reports.maps import INK, MOST_LABELS, fill_cells, label
-from raincast.reports.pages import MappedNetwork
 from raincast.reports.pages.sheets import styled
 
 WIDTH = 7.5  # inches
 
 
-def network_png(network: MappedNetwork, background: Sequence[Array]) -> bytes:
+def network_png(network: Network, background: Sequence[Array]) -> bytes:
     """Each cell, shaded by the area that the model gives it."""
     buffer = io.BytesIO()
     with styled():
@@ -24,7 +24,7 @@ def network_png(network: MappedNetwork, background: Sequence[Array]) -> bytes:
     return buffer.getvalue()
 
 
-def _figure(network: MappedNetwork, background: Sequence[Array]) -> Figure:
+def _figure(network: Network, background: Sequence[Array]) -> Figure:
     stations = network.stations
     cells = network.cells
     basemap = Basemap(network, background, mask_water=False)

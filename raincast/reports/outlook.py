@@ -10,8 +10,8 @@ from raincast.forecasting.alerts import Alert
 from raincast.forecasting.maps import WET, Maps
 from raincast.forecasting.products import Summary, ascending, summarise, titles, total
 from raincast.geometry.weights import area_weights
+from raincast.inputs.network import Network
 from raincast.records import Array, Ensemble, Observations, WeatherModel
-from raincast.reports.pages import MappedNetwork
 from raincast.verification.cases import with_areas
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -24,7 +24,7 @@ class ForecastReport:
 
     config: Config
     ensemble: Ensemble
-    network: MappedNetwork
+    network: Network
     recent: Observations  # up to the issue time
     nwp: WeatherModel | None = None
     alerts: Sequence[Alert] = ()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from raincast.records import Array
+from raincast.records import Array, ratio
 
 RESAMPLES = 1000
 MAX_BLOCKS = 60
@@ -66,7 +66,3 @@ class Bootstrap:
         """Both are (block, ...)."""
         resampled = (np.tensordot(self._weights, each, 1) for each in (sums, counts))
         return Estimate(ratio(*resampled), np.count_nonzero(counts, axis=0))
-
-
-def ratio(above: Array, below: Array) -> Array:
-    return above / np.where(below > 0, below, np.nan)

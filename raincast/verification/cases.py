@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from raincast.config.schema import BASELINES
 from raincast.geometry.areal import areal_mean
 from raincast.records import Array, Observations, WeatherModel
 
-BASELINES = ("climatology", "persistence", "nwp")
 RANDOM_BASELINES = ("nwp",)  # whose members are random draws, not quantiles
 MIN_COVERAGE = 0.75  # the share of an area whose gauges must report for its mean to count
 CLIMATE_MEMBERS = 200

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -72,7 +71,7 @@ def score_models(experiment: Experiment, fits: Fits, summaries: dict[str, list[F
     tallies = {}
     for name, model in fits.config.models().items():
         key = digest(shared, summaries[name])
-        path = _saved_tally(fits.folder, name)
+        path = fits.tally_file(name)
         tally = load_arrays(key, path)
         if tally is not None and all(file.exists() for file in experiment.files(name).values()):
             log.info("Keeping the forecasts of %s from the interrupted run.", name)
@@ -84,15 +83,6 @@ def score_models(experiment: Experiment, fits: Fits, summaries: dict[str, list[F
             save_arrays(tally, key, path)
         tallies[name] = tally
     return tallies
-
-
-def forget_tallies(fits: Fits) -> None:
-    for name in fits.config.models():
-        _saved_tally(fits.folder, name).unlink(missing_ok=True)
-
-
-def _saved_tally(folder: Path, name: str) -> Path:
-    return folder / f"{name}.scores.npz"
 
 
 def compare(
@@ -120,5 +110,6 @@ def _unconverged(summaries: dict[str, list[FitSummary]]) -> list[str]:
     for name, fits in summaries.items():
         if ends := [iso(fit.end) for fit in fits if not fit.converged]:
             which = f" in {len(ends)} of {len(fits)} windows, first in that to {ends[0]}" if len(fits) > 1 else ""
-            sentences.append(f"The fit of {name} did not converge{which}. `raincast fit` on that model shows why.")
+            cure = "Its scores are in doubt. `raincast fit` on that model shows why."
+            sentences.append(f"The fit of {name} did not converge{which}. {cure}")
     return sentences

@@ -37,9 +37,9 @@ class Fits:
     inputs: Inputs
     executor: Executor
 
-    @property
-    def folder(self) -> Path:
-        return self.config.output / "fits"
+    def tally_file(self, name: str) -> Path:
+        """Where a model's scores wait until the whole evaluation is written."""
+        return self.config.output / "fits" / f"{name}.scores.npz"
 
     def make_all(self, windows: Sequence[Window]) -> dict[str, list[FitSummary]]:
         """Fit enough models and windows at once to keep every worker busy with their chains."""
@@ -83,4 +83,4 @@ class Fits:
         return self.config.model_copy(update={"model": self.config.models()[name]})
 
     def _store(self, name: str, window: Window) -> Path:
-        return self.folder / f"{name}-{window.end.item():%Y%m%dT%H%MZ}.nc"
+        return self.config.output / "fits" / f"{name}-{window.end.item():%Y%m%dT%H%MZ}.nc"

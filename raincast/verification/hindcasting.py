@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
+from raincast.forecasting.forecaster import Forecaster
 from raincast.records import Array, Ensemble, Observations, WeatherModel
 from raincast.runtime.executors import Executor
 from raincast.runtime.progress import progress
@@ -22,27 +22,11 @@ CHUNK_VALUES = 2**22  # at most this many member values return from a worker at 
 NWP_MARGIN = np.timedelta64(24, "h")  # a forecast may look at the weather model's neighbouring steps
 
 
-class Issuer(Protocol):
-    @property
-    def lookback(self) -> int: ...
-
-    def issue(self, observations: Observations, nwp: WeatherModel | None, issue_time: np.datetime64) -> Ensemble: ...
-
-
-def hindcast(
-    forecaster: Issuer, observations: Observations, nwp: WeatherModel | None, issue_times: Array
-) -> Iterator[Ensemble]:
-    """The forecasts of past times, each from the observations up to its time."""
-    lookback = forecaster.lookback * observations.step
-    for time in issue_times:
-        yield forecaster.issue(observations.between(time - lookback, time), nwp, time)
-
-
 @dataclass(frozen=True)
 class Chunk:
     """A few forecasts, with all that a worker needs to make and score them."""
 
-    forecaster: Issuer
+    forecaster: Forecaster
     observations: Observations
     nwp: WeatherModel | None
     issue_times: Array
@@ -54,8 +38,9 @@ class Chunk:
 
 def run_chunk(chunk: Chunk) -> list[tuple[Tally, Ensemble | None]]:
     results = []
-    ensembles = hindcast(chunk.forecaster, chunk.observations, chunk.nwp, chunk.issue_times)
-    for ensemble, outcomes in zip(ensembles, chunk.outcomes, strict=True):
+    lookback = chunk.forecaster.lookback * chunk.observations.step
+    for time, outcomes in zip(chunk.issue_times, chunk.outcomes, strict=True):
+        ensemble = chunk.forecaster.issue(chunk.observations.between(time - lookback, time), chunk.nwp, time)
         tally = chunk.scorer.ensemble(ensemble, outcomes, fair=chunk.fair)
         tally["lacking"] = np.array(float(bool(ensemble.lacking)))
         results.append((tally, ensemble if chunk.keep_members else None))
@@ -81,7 +66,7 @@ class Experiment:
         return {kind: self.axes.config.output / f"{kind}-{name}.nc" for kind in wanted if wanted[kind]}
 
     def score_model(
-        self, name: str, forecaster_for: Callable[[Window], Issuer], executor: Executor, *, fair: bool
+        self, name: str, forecaster_for: Callable[[Window], Forecaster], executor: Executor, *, fair: bool
     ) -> Tally:
         """Sums are added in order of time, so they do not depend on who worked them out."""
         chunks = (chunk for window in self.windows for chunk in self._chunks(window, forecaster_for(window), fair))
@@ -132,7 +117,7 @@ class Experiment:
 
         return write
 
-    def _chunks(self, window: Window, forecaster: Issuer, fair: bool) -> Iterator[Chunk]:
+    def _chunks(self, window: Window, forecaster: Forecaster, fair: bool) -> Iterator[Chunk]:
         observations = self.cases.observations
         keep_members = self.save_members or self.verif
         values = self.axes.config.forecast.members * self.cases.steps * (len(self.axes.stations) + len(self.axes.sites))

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from raincast.config.schema import BASELINES
 from raincast.forecasting.products import ascending, spell
-from raincast.records import Array, iso
+from raincast.records import Array, iso, ratio
 from raincast.storage.hindcasts import HindcastAxes
-from raincast.verification.bootstrap import Bootstrap, Estimate, ratio
-from raincast.verification.cases import BASELINES
+from raincast.verification.bootstrap import Bootstrap, Estimate
 from raincast.verification.monitoring import Verdict
 from raincast.verification.tally import BINS, Tally
 

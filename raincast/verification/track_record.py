@@ -1,9 +1,9 @@
 """Scoring the forecasts that were really issued, one file at a time."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -40,11 +40,16 @@ def score_issued(config: Config, inputs: Inputs) -> Evaluation:
     climatology = _climatology(cases, times[0], warnings)
     blocks = assign_blocks(times, cases.steps * inputs.observations.step)
     scorer = Scorer.of(config, network.stations.xy, weights)
-    alerts = AlertCounts(alert_rules(config, network))
+    rules = alert_rules(config, network)
+    alerts = AlertCounts({number: rule for number, rule in enumerate(rules, 1) if rule.kind != "site"})
+    if unseen := [rule.name for rule in rules if rule.kind == "site"]:
+        warnings.append(f"Nothing is observed at a site, so these alerts have no counts: {some(unseen)}.")
     since = max(times[-1] - RECENT, _trained_until(config, default=times[0]))
     recent = Monitor(since, np.random.default_rng(config.sampler.seed))
     tallies: dict[str, Tally] = defaultdict(dict)
+    scored = []
     for issue, ensemble in _usable(paths, axes, warnings):
+        scored.append(issue)
         time = times[issue]
         outcomes = cases.outcomes(time, covered=np.isfinite(ensemble.rain[0]))
         # What users were given is these very members, however they were drawn: hence the empirical estimator.
@@ -61,7 +66,8 @@ def score_issued(config: Config, inputs: Inputs) -> Evaluation:
         cause = " ".join(warnings) or "They hold none of the gauges that report."
         raise InputError(f"--issued: none of the forecasts in {config.output} can be scored. {cause}")
     scores = score_table(tallies, axes, blocks, list(alerts.rows()))
-    return Evaluation(scores, axes, blocks[-1] + 1, [*inputs.findings, *warnings], refit=recent.verdict())
+    axes = replace(axes, issue_times=times[scored])
+    return Evaluation(scores, axes, len(set(blocks[scored])), [*inputs.findings, *warnings], refit=recent.verdict())
 
 
 def _verifiable(folder: Path, cases: Cases) -> dict[np.datetime64, Path]:
@@ -125,15 +131,13 @@ def _trained_until(config: Config, default: np.datetime64) -> np.datetime64:
 class AlertCounts:
     """The contingency table of each rule."""
 
-    rules: Sequence[Rule]
+    rules: Mapping[int, Rule]  # by their number in the config
     counts: Counter[tuple[int, bool, bool]] = field(default_factory=Counter)  # by rule's number, raised and happened
 
     def add(self, ensemble: Ensemble, observed: Array) -> None:
-        """observed: (step, place) mm at the gauges, then in the areas. Nothing is observed at a site."""
+        """observed: (step, place) mm at the gauges, then in the areas."""
         places = [("station", name) for name in ensemble.stations.ids] + [("area", name) for name in ensemble.areas]
-        for number, rule in enumerate(self.rules):
-            if rule.kind == "site":
-                continue
+        for number, rule in self.rules.items():
             members = members_at(ensemble, rule)
             steps = np.isfinite(members[0])
             if steps.sum() < rule.steps:
@@ -143,9 +147,9 @@ class AlertCounts:
                 self.counts[number, rule.raises(rule.probability(members[:, steps])), bool(outcome)] += 1
 
     def rows(self) -> Iterator[Row]:
-        names = Counter(rule.name for rule in self.rules)
-        for number, rule in enumerate(self.rules):
-            label = rule.name if names[rule.name] == 1 else f"{rule.name} ({number + 1})"
+        names = Counter(rule.name for rule in self.rules.values())
+        for number, rule in self.rules.items():
+            label = rule.name if names[rule.name] == 1 else f"{rule.name} ({number})"
             counts = {name: self.counts[number, *cell] for name, cell in ALERT_COUNTS.items()}
             for name, count in counts.items():
                 yield ISSUED, ALERTS, "all", f"{name}:{label}", count, np.nan, np.nan, sum(counts.values())

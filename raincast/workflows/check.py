@@ -110,7 +110,7 @@ def _lists(config: Config) -> list[FileNote]:
     roles = {"stations": config.data.stations, "sites": config.forecast.sites}
     lists = {role: read_places(sources) for role, sources in roles.items() if sources}
     return [
-        FileNote(role, listed.origin, (f"{len(listed.ids):,} places", *listed.notes)) for role, listed in lists.items()
+        FileNote(role, listed.origin, (f"{len(listed.ids):,} listed", *listed.notes)) for role, listed in lists.items()
     ]
 
 

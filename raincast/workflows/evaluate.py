@@ -15,7 +15,7 @@ from raincast.inputs.loading import Inputs, load_inputs
 from raincast.runtime.executors import open_executor
 from raincast.runtime.locks import exclusive
 from raincast.storage.tables import write_csv
-from raincast.verification.comparison import compare, design, forget_tallies, require_memory, score_models
+from raincast.verification.comparison import compare, design, require_memory, score_models
 from raincast.verification.fitting_many import Fits
 from raincast.verification.table import Evaluation
 from raincast.verification.track_record import score_issued
@@ -66,7 +66,8 @@ def _comparison(
     evaluation = compare(experiment, tallies, summaries, warnings)
     _warn(evaluation.unconverged)
     files = _write(evaluation, inputs)
-    forget_tallies(fits)
+    for name in tallies:
+        fits.tally_file(name).unlink(missing_ok=True)
     return EvaluationResult(files, not evaluation.unconverged, evaluation.scores)
 
 

@@ -143,17 +143,15 @@ class _Job:
                     return
 
     def _announce(self, runs: int, cost: float) -> None:
-        if not runs:
-            return
         total = math.ceil(runs * cost)
-        hourly = open_meteo.FREE_LIMITS[HOUR]
-        daily = open_meteo.FREE_LIMITS[DAY]
-        log.info(
-            f"Runs to download: {runs:,}, at {len(self.places):,} places. That counts as {total:,} calls; "
-            f"Open-Meteo's free quota is {hourly:,} an hour and {daily:,} a day."
-        )
-        if self.quota.limits and total > hourly:
-            log.info(f"This needs {total / daily:.1f} days' quota. Each `raincast fetch` carries on, newest run first.")
+        limits = self.quota.limits
+        if runs:
+            log.info(f"Runs to download: {runs:,}, at {len(self.places):,} places. That counts as {total:,} calls.")
+        if limits and total > limits[HOUR]:
+            log.info(
+                f"Open-Meteo's free quota is {limits[HOUR]:,} an hour and {limits[DAY]:,} a day, so this needs "
+                f"{total / limits[DAY]:.1f} days' quota. Each `raincast fetch` carries on, newest run first."
+            )
 
     def warn_of_unavailable(self) -> None:
         """A run that is not due yet is no cause for a mail."""

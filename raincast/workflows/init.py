@@ -39,6 +39,8 @@ data:
   # Gauges whose observations are left out.
   # exclude: [A1, B2]
   step: {step}
+  # Steps end this long after the UTC marks, as for gauges that are read each morning.
+  {offset}
 
 # `raincast fetch` downloads this weather model's runs from Open-Meteo. It is free for non-commercial use.
 {fetch}
@@ -52,7 +54,7 @@ forecast:
   # Places without a gauge, listed like the stations.
   {sites}
   # Exit with code 4 when the newest observation is older than this.
-  # max_age: 6h
+  # max_age: {max_age}
 
 output: runs
 """
@@ -130,7 +132,7 @@ def _starter(found: "Survey", folder: Path) -> str:
     def line(name: str, paths: list[Path], example: str, mark: str = "# ") -> str:
         return f"{name}: {_spelled(paths, folder)}" if paths else f"{mark}{name}: {example}"
 
-    step, active = trial(found)
+    data, active = trial(found)
     stations = line("stations", found.stations, "stations.csv", "# " if found.observations else "")
     if active and len(found.stations) == 1:
         stations = f"stations:\n    path: {_spelled(found.stations, folder)}\n    only: {_yaml(active)}"
@@ -141,7 +143,9 @@ def _starter(found: "Survey", folder: Path) -> str:
         fetch=FETCH if _can_fetch(found) else f"# {FETCH}",
         areas=line("areas", found.areas[:1], "catchments.geojson"),
         sites=line("sites", found.sites, "villages.csv"),
-        step=spell_duration(step),
+        step=spell_duration(data.step),
+        offset=f"offset: {spell_duration(data.offset)}" if data.offset else "# offset: 9h",
+        max_age=spell_duration(2 * data.step),
     )
 
 
@@ -184,7 +188,7 @@ def _verdict(config: Path, found: "Survey") -> str:
         result = check(load_config(config))
     except InputError as error:
         return f"{config} needs an edit before it works. {error}"
-    read = f"Read {len(result.gauges):,} gauges and {result.steps:,} steps."
+    read = f"Read {len(result.gauges):,} gauges and {result.steps:,} steps, from {result.start} to {result.end}."
     if not found.stations:
         return f"{read} Their coordinates are still needed: name a list with station,lon,lat as data.stations."
     later = "fetch, fit and forecast" if _can_fetch(found) else "fit and forecast"

@@ -27,6 +27,13 @@ def test_paths_are_relative_to_the_config_and_output_to_the_working_folder(load,
     assert config.output == Path.cwd() / "here"
 
 
+def test_a_path_leads_up_from_where_a_linked_folder_really_is(tmp_path):
+    (tmp_path / "far/mine").mkdir(parents=True)
+    (tmp_path / "far/mine/config.yaml").write_text("data: {observations: ../gauges.csv}")
+    (tmp_path / "link").symlink_to(tmp_path / "far/mine")
+    assert load_config(tmp_path / "link/config.yaml").data.observations[0].path == tmp_path / "far/gauges.csv"
+
+
 @pytest.mark.parametrize("text", ["0042", "06700", "175", "NO", "on", "12:00", "1e4", "1.10", "1.5", "1_000", "0x1F"])
 def test_ids_stay_as_written(load, text):
     config = load(f"data:\n  observations: {{path: a.csv, station: {text}}}\n  exclude: [{text}]\n")
@@ -62,6 +69,10 @@ def test_no_break_spaces_count_as_spaces(load):
     [
         ("sampler:\n  chain: 2", r"line 5: sampler.chain is not a known key. Did you mean chains\?"),
         ("members: 2", r"line 4: members is not a known key. Did you mean forecast.members\?"),
+        ("alerts: []", r"Did you mean forecast.alerts\? The keys here"),
+        ("  timezone: CET", r"Did you mean data.observations.timezone\?"),
+        ("report: {timezone: dublin}", "such as Europe/Dublin"),
+        ("forecast: {alerts: [{amount: 9, chance: 30}]}", "such as 0.3 for 30%"),
         ("  stations: b.csv", r"line 4: data.stations is repeated \(first at line 2\)"),
         ("forecast:\n  members: 9999999", r"line 5: forecast.members is 9999999: the limit is 20,000"),
         ("forecast: {members: true}", r'forecast.members is "true": write a whole number'),

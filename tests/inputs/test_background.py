@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,7 @@ from raincast.geometry.projection import Projection
 from raincast.inputs.background import load_background
 from tests import ensembles
 
-NETWORK = ensembles.network(ensembles.places("abcde"))
-NETWORK.projection = Projection.around(np.array([[8.0, 47.0]]))
+NETWORK = replace(ensembles.network(ensembles.places("abcde")), projection=Projection.around(np.array([[8.0, 47.0]])))
 RIVER = [[8, 47], [8.5, 47.5]]
 IN_SWISS_METRES = np.column_stack(Transformer.from_crs(4326, 2056, always_xy=True).transform(*np.transpose(RIVER)))
 

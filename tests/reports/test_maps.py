@@ -71,8 +71,7 @@ def test_the_sea_covers_the_cells_and_names_lie_over_their_towns():
     projection = Projection.around(np.array([[5, 52.3]]))
     lonlat = np.array([[4.0, 51.95], [4.75, 52.9], [6.0, 52.5], [5.8, 51.9]])
     network = ensembles.network(replace(ensembles.places("abcd"), xy=projection.to_km(lonlat)))
-    network.projection = projection
-    network.areas = {"domain": network.cells.domain}
+    network = replace(network, projection=projection, areas={"domain": network.cells.domain})
     tile, colour = drawn(network, inches=5.6)
     west, south, east, north = Basemap(network).frame
     assert colour(*point(projection, 4.25, 52.4).coords[0]) == WATER
@@ -85,8 +84,8 @@ def test_the_sea_covers_the_cells_and_names_lie_over_their_towns():
 
 def test_a_raster_replaces_the_cells_up_to_the_domains_edge():
     network = ensembles.network(ensembles.places("abcde"))
-    network.cells = replace(network.cells, domain=shapely.box(0, 0, 100, 100))
-    network.areas = {"domain": network.cells.domain}
+    domain = shapely.box(0, 0, 100, 100)
+    network = replace(network, cells=replace(network.cells, domain=domain), areas={"domain": domain})
     x, y = np.array([20.0, 40, 60, 80]), np.array([25.0, 50, 75])
     values = np.array([[0, 0, 0, np.nan], [0, 0, 0, 0], [0.5, 0.5, 1, 1]])
     river = np.array([[0, 10.0], [50, 10]])

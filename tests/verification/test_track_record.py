@@ -96,6 +96,7 @@ def test_what_cannot_be_scored_is_named_and_left_out(config, inputs):
     issue(folder, inputs, -1, rain)  # still to be observed
     evaluation = score_issued(config, inputs)
     assert crps_row(evaluation.scores).n == 24
+    assert list(evaluation.axes.issue_times) == [inputs.observations.times[300]]
     said = " ".join(evaluation.warnings)
     for words in ("3 of 7 forecasts, whose NetCDF", "2 of 7 forecasts, on other steps", "1 of 7 forecasts, made after"):
         assert words in said
@@ -143,3 +144,12 @@ def test_many_files_need_no_more_memory_than_a_few(config, inputs):
 
     few = peak(range(300, 303))
     assert peak(range(303, 324)) < 1.2 * few
+
+
+def test_an_alert_at_a_site_gets_a_warning_and_no_counts(small_config, inputs, tmp_path):
+    alerts = "forecast.alerts=[{name: bridge, where: village, amount: 1}, {name: all, amount: 2}]"
+    issue(tmp_path, inputs, 300, showers((5, 4, 6)))
+    with_site = replace(inputs, network=replace(inputs.network, sites=ensembles.places(["village"])))
+    evaluation = score_issued(load_config(small_config, [alerts], output=tmp_path), with_site)
+    assert list(alert_counts(evaluation.scores)) == ["all"]
+    assert any("no counts: bridge" in warning for warning in evaluation.warnings)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from raincast.cli.app import run
 from raincast.config import Config
 from raincast.errors import InputError
 from raincast.inputs.loading import load_inputs
@@ -76,3 +77,16 @@ def test_a_half_written_run_leaves_the_older_ones(tmp_path):
 def test_the_export_never_replaces_an_input(tmp_path):
     with pytest.raises(InputError, match="would replace"):
         check(configured(tmp_path), export=tmp_path / "rain.csv")
+
+
+def test_the_command_sums_up_like_files_and_quiet_keeps_the_findings(tmp_path, capsys):
+    for gauge in "ABC":
+        written(tmp_path, table(hourly([1, 2, -3 if gauge == "C" else 3], gauge)), f"gauges/{gauge}.csv")
+    config = str(written(tmp_path, "data: {observations: ../gauges}", "mine/config.yaml"))
+    assert run(["check", config]) == 0
+    full = capsys.readouterr().out
+    assert full.count("separated by commas") == 1
+    assert f"{tmp_path / 'gauges' / 'C.csv'}: 3 readings, read alike" in full
+    assert run(["check", config, "--quiet"]) == 0
+    quiet = capsys.readouterr().out
+    assert quiet.startswith("- Gauge C") and full.endswith(quiet)

@@ -115,3 +115,9 @@ def test_an_observed_covariate_fits_but_cannot_forecast(own_config, monkeypatch)
     for command in (raincast.forecast, raincast.evaluate):
         with pytest.raises(raincast.InputError, match="temperature is only observed"):
             command(config, **({"jobs": 1} if command is raincast.evaluate else {}))
+
+
+def test_an_excluded_gauge_is_not_missed_but_a_silent_one_is(fitted_config):
+    rewrite(fitted_config.parent / "observations.csv", lambda rows: rows[(rows.time != NOON) | (rows.station != "B")])
+    lacking = members(fitted_config, "data.exclude=[0042]")[1].lacking
+    assert lacking[0] == "No reading for the last step from 1 of 5 gauges: B."

@@ -61,3 +61,13 @@ def test_what_is_left_to_do_is_said(tmp_path):
     assert load_config(tmp_path / "config.yaml").data.stations[0].path.name == "stations.csv"
     written(tmp_path, "time,rain\n01/02/2021 03:00,1\n01/02/2021 06:00,1\n")
     assert "time_format" in init(tmp_path, force=True).notes[-1]
+
+
+@pytest.mark.parametrize(("hours", "step", "offset"), [(24, 24, 9), (6, 6, 3), (1, 3, 0)])
+def test_the_steps_follow_the_readings(tmp_path, hours, step, offset):
+    written(tmp_path, STATIONS, "list.csv")
+    written(tmp_path, table([(9 + hours * k, f"0{i}", k % 3) for i in range(1, 8) for k in range(20)]))
+    result = init(tmp_path)
+    data = load_config(result.files[0]).data
+    assert (data.step, data.offset) == (timedelta(hours=step), timedelta(hours=offset))
+    assert "Read 7 gauges" in result.notes[-1]

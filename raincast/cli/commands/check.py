@@ -20,6 +20,7 @@ def check(
     config: "raincast.Config",
     export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the rain as read, as CSV.")] = None,
     export_nwp: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the runs as read, as CSV.")] = None,
+    quiet: bool = False,
 ) -> Outcome:
     """Say how the inputs were read and what looks wrong.
 
@@ -33,19 +34,23 @@ def check(
         lines += [f"{result.steps:,} steps from {result.start} to {result.end}", "", *_gauges(result)]
     if result.nwp:
         lines += [*_runs(result.nwp), ""]
-    lines += [f"- {finding}" for finding in result.findings] or ["Nothing looks wrong."]
+    findings = [printable(f"- {finding}") for finding in result.findings]
+    lines += findings or ["Nothing looks wrong."]
     facts = {name: getattr(result, name) for name in ("inputs", "start", "end", "steps", "gauges", "nwp", "findings")}
-    return Outcome(result.files, list(map(printable, lines)), facts)
+    return Outcome(result.files, list(map(printable, lines)), facts, urgent=findings if quiet else ())
 
 
 def _inputs(notes: "tuple[FileNote, ...]") -> list[str]:
-    """The first few files of each role."""
+    """The first few files of each role. One that was read like the file before it takes one line."""
     lines = []
     for role in dict.fromkeys(note.role for note in notes):
         own = [note for note in notes if note.role == role]
         most = MOST_RUN_FILES if role == "nwp" else MOST_ROWS
-        for note in own[:most]:
-            lines += [f"{role}: {note.file}", *(f"  {line}" for line in note.notes)]
+        for i, note in enumerate(own[:most]):
+            if i and note.notes[1:] == own[i - 1].notes[1:] != ():
+                lines.append(f"{role}: {note.file}: {note.notes[0]}, read alike")
+            else:
+                lines += [f"{role}: {note.file}", *(f"  {line}" for line in note.notes)]
         if len(own) > most:
             lines.append(f"... and {len(own) - most:,} more files, which --json lists")
     return [*lines, ""]
@@ -68,7 +73,7 @@ def _gauges(result: "CheckResult") -> list[str]:
     losses = [
         [gauge.id, cause, number(amount, ".1f")] for gauge in result.gauges for cause, amount in gauge.left_out.items()
     ]
-    return lines + (table(["gauge", "rain left out because of", "mm"], losses, labels=2) if losses else [])
+    return lines + (table(["gauge", "rain left out", "mm"], losses, labels=2) if losses else [])
 
 
 def _runs(nwp: "RunsSummary") -> list[str]:

@@ -48,8 +48,7 @@ def evaluate(
             lines += [*textwrap.wrap(str(result.refit_advice), WIDTH), ""]
         facts["alerts"] = [dict(zip(ALERT_COUNTS, counts, strict=True), name=name) for name, counts in alerts.items()]
         facts["refit_due"] = result.refit_due
-    advice = "Not every fit converged, so the scores are in doubt."
-    return Outcome(result.files, lines, facts, None if result.converged else advice)
+    return Outcome(result.files, lines, facts, result.converged)
 
 
 def _table(scores: Any) -> list[str]:

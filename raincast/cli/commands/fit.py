@@ -1,5 +1,6 @@
 """`raincast fit`."""
 
+import logging
 from typing import Annotated, Any
 
 import typer
@@ -8,6 +9,8 @@ import raincast
 from raincast.cli.options import Jobs, Scheduler
 from raincast.cli.reporting import Outcome
 from raincast.cli.text import number, table
+
+log = logging.getLogger(__name__)
 
 
 def fit(
@@ -25,18 +28,17 @@ def fit(
     result = raincast.fit(config, jobs=jobs, scheduler=scheduler, resume=resume)
     verdict = "Converged" if result.converged else "NOT converged"
     lines = [
-        *table(["parameter", "mode", "2.5%", "97.5%", "ESS", "R-hat"], map(_row, result.parameters), most=40),
-        f"{verdict}: {result.chains} chains of {result.draws:,} draws in {result.seconds:,.0f} s.",
+        *table(["parameter", "mode", "2.5%", "97.5%", "ESS", "R-hat"], map(_row, result.parameters)),
+        f"{verdict}: {result.chains} x {result.draws:,} draws in {result.seconds:,.0f} s.",
         f"Spectral radius of the propagator: {number(result.spectral_radius, '.3f')}",
         *result.notes,
         "",
     ]
     names = ("converged", "chains", "draws", "spectral_radius", "parameters", "notes")
-    pages = [path for path in result.files if path.suffix == ".html"]
-    advice = "The chains did not converge." + "".join(f" {page} says what to try." for page in pages)
-    return Outcome(
-        result.files, lines, {name: getattr(result, name) for name in names}, None if result.converged else advice
-    )
+    if not result.converged:
+        advice = "".join(f" {page} says what to try." for page in result.files if page.suffix == ".html")
+        log.warning("The chains did not converge.%s", advice)
+    return Outcome(result.files, lines, {name: getattr(result, name) for name in names}, result.converged)
 
 
 def _row(parameter: Any) -> list[str]:

@@ -53,11 +53,13 @@ def forecast(
 
 
 def _table(title: str, labels: list[str], frame: Any, most: int) -> list[str]:
+    from raincast.reports.phrases import percent
+
     levels = sorted((name for name in frame if name.startswith("q")), key=lambda name: float(name[1:]))
     amounts = ["mean", *dict.fromkeys(levels[:1] + levels[len(levels) // 2 :][:1] + levels[-1:])]
     chances = [name for name in frame if name.startswith("p")][:4]
     rows = [
-        [label, *(number(row[name], ".1f") for name in amounts), *(number(row[name], ".0%") for name in chances)]
+        [label, *(number(row[name], ".1f") for name in amounts), *(percent(row[name]) for name in chances)]
         for label, row in zip(labels, frame.to_dict("records"), strict=True)
     ]
     return table([title, *amounts, *(f">={name[1:]}" for name in chances)], rows, most=most)

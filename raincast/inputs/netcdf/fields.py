@@ -71,6 +71,12 @@ def choose_fields(file: File, space: Collection[str], *, model: bool) -> dict[st
         if name not in fields and (best := _recognised(file, name, list(rest.values()))):
             fields[_at_level(name, best)] = replace(best, quantity=name, unit=_unit(file, name, best.variable))
             del rest[best.variable.name]
+        elif name not in fields:
+            file.warnings.extend(
+                f"{text.where} holds text, so its {name} is left out. Store it as numbers."
+                for text in file.variables.values()
+                if text.is_text and timing_of(file, text) and _is_kind(file, name, text)
+            )
     if len(rest) > MOST_COVARIATES:
         file.note(f"{len(rest)} other variables are left out; name those needed under `columns`")
         rest = {}

@@ -132,6 +132,7 @@ class File:
     variables: dict[str, Variable]
     attributes: dict[str, Any]
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -33,8 +33,11 @@ def read_netcdf(content: Content, source: Source) -> Readings:
         for name, values in sampler.all(fields).items():
             field = fields[name]
             groups.setdefault(field.timing, {})[name] = known_mean(values, 0) if field.member_dimension else values
-        parts = [_rows(sampler, fields, values) for values in groups.values()]
-        return replace(_stacked(parts), notes=("NetCDF", *file.notes), named_after_file=places.ids == (file.stem,))
+        readings = _stacked([_rows(sampler, fields, values) for values in groups.values()])
+        notes = ("NetCDF", *file.notes)
+        return replace(
+            readings, notes=notes, warnings=tuple(file.warnings), named_after_file=places.ids == (file.stem,)
+        )
 
 
 def _rows(sampler: Sampler, fields: dict[str, Field], values: dict[str, Array]) -> Readings:

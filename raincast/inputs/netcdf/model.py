@@ -42,7 +42,7 @@ def read_model(content: Content, source: Source, targets: Places | None) -> Deco
             layers |= _layers(sampler, name, field, values)
         if REANALYSIS.search(" ".join([file.stem, *(str(file.attributes.get(key)) for key in ("title", "source"))])):
             file.note(IS_REANALYSIS)
-        return Decoded(file.origin, places.ids, layers, notes=("NetCDF", *file.notes))
+        return Decoded(file.origin, places.ids, layers, notes=("NetCDF", *file.notes), warnings=tuple(file.warnings))
 
 
 def _stations(file: File, targets: Places | None) -> Stations:

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.colors import to_rgba_array
 
 from raincast.geometry.cells import Shape
 from raincast.geometry.voronoi import distances
+from raincast.inputs.network import Network
 from raincast.records import Array
 from raincast.reports.basemap import Basemap
 from raincast.reports.geography import CREDIT
 from raincast.reports.maps import outlines
-from raincast.reports.pages import MappedNetwork
 from raincast.reports.pages.plots import Key, Plot
 from raincast.reports.pages.sheets import INK, RIM, Sheet
 
@@ -45,7 +46,7 @@ def cell_maps(
     heading: str,
     maps: Mapping[str, Array],
     classes: Classes,
-    network: MappedNetwork,
+    network: Network,
     background: Sequence[Array] = (),
     rasters: Mapping[str, Raster] | None = None,
     inches: float = SMALL,
@@ -83,7 +84,8 @@ def _mark(axes: Axes, xy: Array, colours: Array, marker: str, size: float) -> No
     if len(xy) > FEW:
         axes.scatter(x, y, s=size / 3, c=colours, marker=marker, linewidths=0, zorder=3)
     elif len(xy):
-        axes.scatter(x, y, s=size, c=colours, marker=marker, edgecolors=INK, linewidths=0.5, zorder=3)
+        rims = np.where(to_rgba_array(colours)[:, 1] < 0.45, "white", INK)  # Green tells how light a colour looks.
+        axes.scatter(x, y, s=size, c=colours, marker=marker, edgecolors=list(rims), linewidths=0.5, zorder=3)
 
 
 def _fill_smoothly(axes: Axes, raster: Raster, classes: Classes, domain: Shape) -> None:

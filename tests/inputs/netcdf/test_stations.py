@@ -187,3 +187,19 @@ RAIN = ("id time", np.ones((2, 2)), {"standard_name": "precipitation_amount"})
 def test_refusals_name_the_cause(tmp_path, variables, keys, message):
     with pytest.raises(InputError, match=message):
         read(write(tmp_path / "a.nc", variables), **keys)
+
+
+def test_weather_stored_as_text_is_left_out_aloud(tmp_path):
+    variables = {
+        "station_id": ("station", ["A"], {}),
+        "time": ("time", [3.0, 6.0], HOURS),
+        "precipitation": ("station time", [[1.0, 2.0]], MM),
+        "temperature": ("station time", [["4.5", "5.5"]], {"units": "degC"}),
+        "remark": ("station time", [["fog", "none"]], {}),
+    }
+    path = write(tmp_path / "text.nc", variables)
+    gauge = Places(("A",), ("A",), np.zeros((1, 2)), None)
+    for findings in (read_record(Data(observations=path), gauge).findings, forecasts(path, gauge).findings):
+        assert [finding for finding in findings if "holds text" in finding] == [
+            f"{path}, variable temperature holds text, so its temperature is left out. Store it as numbers."
+        ]
