@@ -30,7 +30,8 @@ class Grid:
         inside = shapely.intersects_xy(domain, x, y[:, None])
         xy = np.stack(np.meshgrid(x, y), axis=-1)[inside]
         labels = tuple(f"(cell {k})" for k in range(len(xy)))
-        return cls(x, y, inside, Places(labels, labels, xy, projection and projection.to_lonlat(xy)), projection)
+        lonlat = projection.to_lonlat(xy) if projection else None
+        return cls(x, y, inside, Places(labels, labels, xy, lonlat), projection)
 
     def raster(self, values: Array) -> Array:
         """From (..., cell) to (..., row, column), with NaN outside the domain."""

@@ -26,13 +26,13 @@ class Kriging:
     shear: float = 0.0
     noise: Array | float = 0.0  # (gauge,) added to the nugget
 
-    def fit(self, gauges: Array, values: Array) -> Self:
+    def fit(self, gauges: Array, values: Array) -> "Kriging":
         """From this first guess, the least leave-one-out squared error of `values` (time, gauge), without gaps."""
         from scipy.optimize import minimize
 
         first = np.array([getattr(self, name) for name in FITTED])
 
-        def at(guess: Array) -> Self:
+        def at(guess: Array) -> Kriging:
             return replace(self, **dict(zip(FITTED, guess, strict=True)))
 
         def loss(guess: Array) -> float:
