@@ -3,7 +3,7 @@
 Time is cut into chunks, so that any length fits in memory. A chunk lies within one season, and takes a new draw from
 the field's posterior. It starts with the last chunk's final random numbers, so storms and dry spells carry on.
 
-By luck alone, the mean of 40 independent years is often 5% off the climate's. So the second half of a long run uses the
+By luck alone, the mean of 40 independent years is some 3% off the climate's. So the second half of a long run uses the
 first half's random numbers with their signs turned (antithetic variates). Each half is an exact draw from the model.
 """
 
