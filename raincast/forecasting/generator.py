@@ -2,9 +2,6 @@
 
 Time is cut into chunks, so that any length fits in memory. A chunk lies within one season, and takes a new draw from
 the field's posterior. It starts with the last chunk's final random numbers, so storms and dry spells carry on.
-
-By luck alone, the mean of 40 independent years is some 3% off the climate's. So the second half of a long run uses the
-first half's random numbers with their signs turned (antithetic variates). Each half is an exact draw from the model.
 """
 
 from collections.abc import Iterator
@@ -21,26 +18,6 @@ from raincast.margins.climate import month
 from raincast.records import Array, Ensemble, Observations, world_record
 
 CHUNK_VALUES = 500_000  # steps times places
-SHORTEST_HALF = 15  # years: a shorter run has no antithetic halves
-
-
-class Noise:
-    """The white noise of a run of `steps`, handed out in order."""
-
-    def __init__(self, steps: int, step: np.timedelta64, places: int, rng: np.random.Generator) -> None:
-        years = round(steps * step / YEAR / 2)  # whole ones, so that a season mirrors the same season
-        self.half = years * YEAR // step if years >= SHORTEST_HALF else np.inf
-        self.streams = [np.random.default_rng(seed) for seed in [rng.integers(2**63)] * 2]
-        self.places = places
-        self.used = 0
-
-    def take(self, steps: int) -> Array:
-        """(5, step, place)."""
-        early = int(np.clip(self.half - self.used, 0, steps))
-        self.used += steps
-        first = self.streams[0].standard_normal((early, 5, self.places))
-        second = self.streams[1].standard_normal((steps - early, 5, self.places))
-        return np.concatenate([first, -second]).swapaxes(0, 1)
 
 
 class RegionalGenerator:
@@ -80,14 +57,13 @@ def generate(
     places = len(coverage.places)
     regions = [RegionalGenerator(*one, record, rng) for one in zip(coverage.parts, fitted.noise_maps, strict=True)]
     margin = max(*(region.margin for region in regions), *(field.spin_up for field in fitted.fields))
-    noise = Noise(len(times), fitted.step, places, rng)
-    white = noise.take(2 * margin)
+    white = rng.standard_normal((5, 2 * margin, places))
     most = world_record(fitted.step / np.timedelta64(1, "h"))
     while len(times):
         chunk = times[: min(max(CHUNK_VALUES // places, margin), YEAR // fitted.step)]
         seasons = np.array([np.isin(month(chunk), field.months) for field in fitted.fields])
         chunk = chunk[np.logical_and.accumulate((seasons == seasons[:, :1]).all(axis=0))]
-        white = np.concatenate([white[:, -2 * margin :], noise.take(len(chunk))], axis=1)
+        white = np.concatenate([white[:, -2 * margin :], rng.standard_normal((5, len(chunk), places))], axis=1)
         rain = whole_tips(np.minimum(_blended(regions, chunk, white, rng), most), fitted.fields[0].structure.threshold)
         yield coverage.ensemble(rain[None], chunk[0] - fitted.step, fitted.step, ())
         times = times[len(chunk) :]

@@ -116,7 +116,7 @@ def missing_inputs(context: Context, predictors: Mapping[str, Array]) -> dict[st
     missing: dict[str, Array] = {}
     for name, values in predictors.items():
         for key in PREDICTORS[name].inputs[-1:]:
-            missing[key] = missing.get(key, False) | np.isnan(values[:, 0])
+            missing[key] = np.logical_or(missing.get(key, False), np.isnan(values[:, 0]))
     if "late_rain" in missing:  # Its predictors fall back on the whole step's rain.
         missing["late_rain"] = missing["late_rain"] | np.isnan(context.past("late_rain")).all(1)
     if "wind" in context.statistics.terms:  # It has no predictor of its own.

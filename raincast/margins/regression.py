@@ -140,7 +140,8 @@ def fit_regression(candidates: Mapping[str, Candidate], rain: Array, days: int, 
     table[:, 1] = direct
     table[modulates, 2:] = np.column_stack([modulation, on_scale])
     effects = {name: Effect(*row) for name, row in zip(used, table.tolist(), strict=True)}
-    return Regression(Link(unit, on_index[0], *link, skill), {name: one.column for name, one in used.items()}, effects)
+    columns = {name: one.column for name, one in used.items()}
+    return Regression(Link._make([unit, on_index[0], *link, skill]), columns, effects)
 
 
 def _fit_index(x: Array, wet: Array, ridge: Array) -> Array:

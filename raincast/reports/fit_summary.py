@@ -11,7 +11,8 @@ from raincast.field.sampling.chains import Chains
 from raincast.field.sampling.summary import ParameterSummary, labelled, summarise
 from raincast.field.simulation import simulate
 from raincast.fitting.job import Job
-from raincast.records import iso, some
+from raincast.records import some
+from raincast.reports.clock import clock
 from raincast.reports.fit_report import FitReport, KernelShape
 from raincast.storage.posterior import Posterior
 
@@ -23,7 +24,7 @@ def describe(job: Job, posterior: Posterior) -> tuple[str, ...]:
     """Which inputs the model uses, and where it approximates."""
     fitted = posterior.fitted
     field = fitted.fields[0]
-    period = f"{iso(posterior.start)} to {iso(posterior.end)}"
+    period = " to ".join(clock(time, zone=job.config.report.zone) for time in (posterior.start, posterior.end))
     notes = [
         f"Preset {posterior.settings['preset']}, {fitted.gauges} gauges, {period}.",
         f"Covariates: {', '.join(field.regressors.terms) or 'none'}. Wind: {field.regressors.wind}.",

@@ -71,20 +71,6 @@ def test_the_fields_correlations_hold_at_sites_and_from_chunk_to_chunk(monkeypat
     assert (wet[39:-1:40] == wet[40::40]).mean() == pytest.approx(2 * both_wet(0.6), abs=0.04)
 
 
-def test_a_long_runs_second_half_mirrors_its_first_in_whole_years():
-    """With a chance of a half, turning the noise's sign turns wet days into dry ones."""
-    wet = run(region(range(9), range(9))) > 0
-    half = 16 * 365 + 3
-    assert (wet[100:half] != wet[half + 100 : 2 * half]).mean() > 0.99
-
-
-def test_a_short_runs_noise_is_independent_however_it_is_cut():
-    whole, cut = (generator.Noise(28 * 365, DAY, 2, np.random.default_rng(0)) for _ in range(2))
-    white = whole.take(11_000)
-    np.testing.assert_array_equal(white, np.hstack([cut.take(steps) for steps in (1, 6999, 4000)]))
-    assert len(np.unique(np.abs(white))) == white.size
-
-
 def test_years_differ_as_the_posteriors_draws_do():
     wet = run(region(range(9), range(9), phis=(0, 0.9)))[: 32 * 365].reshape(32, 365, -1) > 0
     unchanged = (wet[:, 1:] == wet[:, :-1]).mean(axis=(1, 2))
