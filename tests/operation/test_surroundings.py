@@ -58,12 +58,12 @@ def test_a_terminal_shows_progress_with_the_time_left_until_sigterm(own_config):
         os.close(theirs)
         with suppress(OSError):  # the terminal closes
             while more := os.read(ours, 4096):
-                if b"left" not in shown and b"left" in shown + more:
+                if b"Fitting" not in shown and b"Fitting" in shown + more:
                     fit.terminate()
                 shown += more
         assert fit.wait() == 143
     os.close(ours)
-    assert b"Fitting" in shown
+    assert b"left" in shown.partition(b"Fitting")[2]
     assert b"stopped by SIGTERM" in shown
 
 
