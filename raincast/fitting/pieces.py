@@ -55,7 +55,7 @@ def cut(
         rain = np.where(np.isin(month(training.times), months)[:, None], panel.rain, np.nan)
         nodes, sample = _subsample(field, replace(panel, rain=rain), region.core)
         season = "" if months == ALL_YEAR else "-".join(calendar.month_abbr[months[k] + 1] for k in (0, -1))
-        pieces.append(Piece(", ".join(filter(None, [name, season])), _problem(model, field, nodes, sample), False))
+        pieces.append(Piece(" ".join(filter(None, [name, season])), _problem(model, field, nodes, sample), False))
     return replace(region, fields=tuple(replace(field, months=months) for months in seasons)), pieces
 
 

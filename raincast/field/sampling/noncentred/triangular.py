@@ -88,7 +88,7 @@ class SequentialPrior:
 
     def _propagator(self, vector: Array) -> Array:
         p = Parameters.from_vector(vector)
-        return sum(propagator(self.problem.structure, self.nodes, p, wind) for wind in self.winds) / len(self.winds)
+        return np.mean([propagator(self.problem.structure, self.nodes, p, wind) for wind in self.winds], axis=0)
 
     def _propagators(self, vector: Array) -> Array:
         usual = self._propagator(vector)

@@ -76,8 +76,7 @@ class NonCentred(NamedTuple):
 
     def update(self, point: Point, root: Array, angle: float, rng: np.random.Generator, steps: int = 2) -> Outcome:
         kick = math.tan(angle / 2)
-        initial = rng.standard_normal(root.shape[1])
-        momentum = initial
+        momentum = initial = np.asarray(rng.standard_normal(root.shape[1]))
         with suppress(*FAULTS), np.errstate(all="ignore"):
             noise, start = self.encode(point, rng)
             end = start
