@@ -23,6 +23,7 @@ NUGGET_HELD = 0.15  # while the rest travels, tau2 would overshoot to near 0, wh
 TRAVEL = 0.3  # the share of the warm-up in which the chain only looks for the posterior
 LENIENCY = 4e-3  # per element
 ACCEPTANCE = 0.85
+NEGLIGIBLE_ERROR = 0.02  # in the energy
 PERSISTENCE = 0.85  # of the momenta
 STEPS = (4, 6, 5)  # of a trajectory, in turn
 STEPS_IN_WIND = (
@@ -100,7 +101,9 @@ class Chain:
         trusted = folded or trajectory.acceptance > 1e-3
         self.window = self.window.plus(trajectory.point, self.mass, trajectory.gradients if trusted else [])
         if not folded:
-            change = (trajectory.acceptance - ACCEPTANCE) * 2 / (self.window.iterations + 5)
+            # Acceptance cannot exceed its target by much, so alone it would never bring a collapsed step size back.
+            idle = abs(trajectory.energy_error) < NEGLIGIBLE_ERROR
+            change = (trajectory.acceptance + 0.5 * idle - ACCEPTANCE) * 2 / (self.window.iterations + 5)
             self.log_size = min(self.log_size + change, 1.0)
 
     def _end_window(self, iteration: int) -> None:
