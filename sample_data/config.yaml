@@ -8,6 +8,7 @@ train:
   end: 2009-03-01                 # 720 steps; `raincast evaluate` scores the 248 after them
 model:
   preset: auto                    # or the paper's convar, sar, noar
+  kernel: anisotropic             # these data were drawn with one, and a round kernel converges slowly on them
   covariates: [nwp.temperature, nwp.dew_point, nwp.specific_humidity, sqrt(nwp.precipitation)]
 forecast:
   steps: 8
