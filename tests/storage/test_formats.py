@@ -23,7 +23,7 @@ def world_config(folder: Path) -> dict:
     return {"data": data, "train": {"end": "2020-02-10"}, "forecast": {"members": 4000}, "output": str(folder)}
 
 
-@pytest.mark.parametrize("number", [1])
+@pytest.mark.parametrize("number", [1, 2])
 def test_a_stored_posterior_forecasts_what_its_release_did(number, tmp_path):
     config = raincast.Config.model_validate(world_config(tmp_path))
     posterior = FOLDER / f"posterior-{number}.nc"
