@@ -120,7 +120,8 @@ def missing_inputs(context: Context, predictors: Mapping[str, Array]) -> dict[st
     if "late_rain" in missing:  # Its predictors fall back on the whole step's rain.
         missing["late_rain"] = missing["late_rain"] | np.isnan(context.past("late_rain")).all(1)
     if "wind" in context.statistics.terms:  # It has no predictor of its own.
-        missing["wind"] = np.isnan(sum(context.past(name) for name in OBSERVED["wind"])).all(1)
+        east, north = map(context.past, OBSERVED["wind"])
+        missing["wind"] = np.isnan(east + north).all(1)
     return missing
 
 
