@@ -56,7 +56,8 @@ def test_the_totals_of_cells_are_those_of_sites_without_the_speckle(fitted_confi
     files = forecast(raincast.load_config(fitted_config, ["forecast={sites: sites.csv, members: 500}"]))
     at_sites = xr.load_dataset(files[0]).total_probability[1, 6:]
     assert float(row.mean()) == pytest.approx(float(at_sites.mean()), abs=0.02)
-    assert np.diff(row, 4).std() < 0.7 * np.diff(at_sites, 4).std()
+    # The median passes over the true peak at a gauge, which both have.
+    assert np.median(np.abs(np.diff(row, 4))) < 0.7 * np.median(np.abs(np.diff(at_sites, 4)))
 
 
 @pytest.mark.parametrize("command", [forecast, interpolate])

@@ -53,10 +53,12 @@ def test_the_gradient_is_that_of_the_density_given_the_noise(model):
     moves, point, rng = badly_tuned(model)
     noise, start = moves.encode(point, rng)
     moved = moves.map.free != DF
-    slopes = [
-        (log_ratio(moves, point, noise, start, h) - log_ratio(moves, point, noise, start, -h)) / 0.02
-        for h in 0.01 * np.eye(len(moved))[moved]
-    ]
+
+    def across(h):
+        return log_ratio(moves, point, noise, start, h) - log_ratio(moves, point, noise, start, -h)
+
+    # Five-point differences, since the density curves sharply in lambda.
+    slopes = [(8 * across(h / 2) - across(h)) / 0.06 for h in 0.01 * np.eye(len(moved))[moved]]
     np.testing.assert_allclose(moves.decode(point.theta, noise, point.z).by_theta[moved], slopes, rtol=0.02, atol=0.01)
 
 
