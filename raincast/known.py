@@ -58,6 +58,13 @@ class InputsAsOf:
     def gauges(self) -> int:
         return len(self.observations.ids)
 
+    @property
+    def altitude(self) -> Array:
+        """(place,) m. A place without one takes that of the gauges around it, or else 0."""
+        return np.nan_to_num(
+            self.network.at_places(self.places.columns.get("altitude", np.zeros(self.gauges))[None])[0]
+        )
+
     def observed(self, name: str) -> Array:
         """(row, gauge): `precipitation`, `late_rain` or a weather column. NaN where it is not known."""
         record = self.observations

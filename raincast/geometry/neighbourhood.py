@@ -39,6 +39,11 @@ class Neighbourhood:
     def spacing(self) -> float:
         return spacing(self.gauges)
 
+    @property
+    def near_range(self) -> float:
+        """The scale of neighbours."""
+        return 1.5 * self.spacing
+
     @cached_property
     def middle_range(self) -> float:
         """Between the scale of neighbours and that of the network."""

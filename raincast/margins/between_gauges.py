@@ -19,7 +19,7 @@ from raincast.margins.regression import USUAL_DAYS, Candidate, Column, Regressio
 from raincast.records import Array, known_mean
 
 MOST_CASES = 60_000
-FEWEST_WET_CASES = 300  # With fewer, the field is the better guide: it has learnt from the training period.
+FEWEST_WET_READINGS = 300  # With fewer, the field is the better guide: it has learnt from the training period.
 RELIANCE = 0.7  # on the climate, which fits the gauges that it was learnt from better than it fits other places
 BANDS = [(0, 0), *((0.45 * np.cos(angle), 0.45 * np.sin(angle)) for angle in np.arange(8) * np.pi / 4)]
 """Changes of stretch and shear: none, or rain in bands along one of eight directions. The readings weigh them."""
@@ -45,7 +45,7 @@ class BetweenGauges:
         rain = known.observed("precipitation")
         counts = np.isfinite(rain).sum(0)
         steady = counts >= 0.7 * np.sort(counts)[-2:][0]
-        if (rain[np.isfinite(rain).sum(1) > 1] > 0).sum() < FEWEST_WET_CASES:
+        if (rain[np.isfinite(rain).sum(1) > 1] > 0).sum() < FEWEST_WET_READINGS:
             return None
         roots = np.sqrt(rain / _relative(climate, known))
         points = _points(known)
@@ -60,7 +60,7 @@ class BetweenGauges:
                 candidates[name] = Candidate(column, column.scores(values), penalty, True, name in MODULATORS)
             cases = np.isfinite(rain) & (trust > 0)
             chosen = {name: one._replace(scores=one.scores[cases]) for name, one in candidates.items()}
-            enough = (rain[cases] > 0).sum() >= FEWEST_WET_CASES
+            enough = (rain[cases] > 0).sum() >= FEWEST_WET_READINGS
             regressions.append(fit_regression(chosen, rain[cases], USUAL_DAYS, age=0.3) if enough else None)
         return replace(model, regressions=tuple(regressions))
 
@@ -140,6 +140,5 @@ def _relative(climate: Climate, known: InputsAsOf) -> Array:
 
 
 def _points(known: InputsAsOf) -> Array:
-    """(place, 3) km. A place without an altitude takes that of the gauges around it."""
-    altitude = known.network.at_places(known.places.columns.get("altitude", np.zeros(known.gauges))[None])
-    return np.column_stack([known.places.xy, np.nan_to_num(altitude[0]) / 1000])
+    """(place, 3) km."""
+    return np.column_stack([known.places.xy, known.altitude / 1000])

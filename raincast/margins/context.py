@@ -119,7 +119,7 @@ class Context:
 
     def near(self, values: Array) -> Array:
         """(issue, place) means over the nearest gauges."""
-        return self._around(values, 1.5 * self.network.spacing)
+        return self._around(values, self.network.near_range)
 
     def regional(self, values: Array) -> Array:
         """(issue, place) means over a good part of the network."""

@@ -38,8 +38,8 @@ def fit_margins(
     see `Context`. Of `terms`, those are used whose inputs exist. A field that reads the weather model can be lost
     while the gauges still report, so there are regressions without it too.
     """
-    statistics = _learn_statistics(known, climate, _usable(terms, known))
-    folds = [_learn_effects(known, fold) for fold in range(FOLDS)]
+    effects, *folds = _learn_effects(known)
+    statistics = _learn_statistics(known, climate, _usable(terms, known), effects)
     by_lead = {lead: field_scores[:, lead - 1] for lead in range(1, field_scores.shape[1] + 1)}
     regressions: dict[Inputs, dict[int, Regression]] = {}
     for lost in (Inputs(), *statistics.fallbacks):
@@ -73,7 +73,9 @@ def _usable(terms: Collection[str], known: InputsAsOf) -> tuple[str, ...]:
     return tuple(term for term in TERMS if term in terms and exists.get(term, True))
 
 
-def _learn_statistics(known: InputsAsOf, climate: Climate, terms: tuple[str, ...]) -> TrainingStatistics:
+def _learn_statistics(
+    known: InputsAsOf, climate: Climate, terms: tuple[str, ...], effects: GaugeEffects
+) -> TrainingStatistics:
     record = known.observations
     late = known.observed("late_rain")
     with_late = np.isfinite(late + record.rain)
@@ -85,7 +87,7 @@ def _learn_statistics(known: InputsAsOf, climate: Climate, terms: tuple[str, ...
         advection=Advection.still(known.network),
         wet_amount=float(record.rain[record.rain > 0].mean()) if (record.rain > 0).any() else 1.0,
         late_share=float(late[with_late].sum() / max(record.rain[with_late].sum(), 1e-9)),
-        effects=_learn_effects(known),
+        effects=effects,
     )
     losses = subsets(statistics.lost(()))
     statistics = replace(statistics, fallbacks=dict.fromkeys(losses, statistics.advection))
@@ -93,11 +95,13 @@ def _learn_statistics(known: InputsAsOf, climate: Climate, terms: tuple[str, ...
     return replace(statistics, advection=advections.pop(Inputs()), fallbacks=advections)
 
 
-def _learn_effects(known: InputsAsOf, without_fold: int | None = None) -> GaugeEffects:
+def _learn_effects(known: InputsAsOf) -> Iterator[GaugeEffects]:
+    """From the whole record, and then without each fold."""
     record = known.observations
-    forecast = known.series(record.times[0] - record.step, record.times[-1]).forecast("precipitation")
-    rows = fold_of(record.times) != without_fold
-    return GaugeEffects.learn(record.rain[rows], np.maximum(forecast[rows], 0), known.network, record.step)
+    forecast = np.maximum(known.series(record.times[0] - record.step, record.times[-1]).forecast("precipitation"), 0)
+    for without in (None, *range(FOLDS)):
+        rows = fold_of(record.times) != without
+        yield GaugeEffects.learn(record.rain[rows], forecast[rows], known.network, record.step)
 
 
 def _learn_advection(known: InputsAsOf, statistics: TrainingStatistics) -> Advection:

@@ -73,7 +73,7 @@ def _fit_pattern(observed: Array, forecast: Array, network: Neighbourhood) -> Ar
         return None
     observed, known = observed[rows], np.isfinite(observed + forecast)[rows]
     forecast = network.filled(forecast[rows])
-    shared = np.stack([np.ones_like(forecast), forecast, network.around(forecast, 1.5 * network.spacing)], -1)
+    shared = np.stack([np.ones_like(forecast), forecast, network.around(forecast, network.near_range)], -1)
     expected = shared @ np.linalg.lstsq(shared[known], observed[known], rcond=None)[0]
     errors = np.where(known, observed - expected, 0.0)
     largest = LARGEST_ERROR * errors[known].std()

@@ -380,8 +380,7 @@ def nwp_instability(x: Context, lead: int) -> Array:
 @from_nwp_weather()
 def nwp_upslope(x: Context, lead: int) -> Array:
     """Rain that the wind drives up a slope is heavier than a coarse model makes it."""
-    altitude = x.network.at_places(x.known.places.columns.get("altitude", np.zeros(x.known.gauges))[None])
-    east, north = x.network.local_slopes(np.nan_to_num(altitude), 1.5 * x.network.spacing)
+    east, north = x.network.local_slopes(x.known.altitude[None], x.network.near_range)
     return (x.forecast("wind_u", lead) * east + x.forecast("wind_v", lead) * north) * nwp_here(x, lead)
 
 

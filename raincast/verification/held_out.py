@@ -12,23 +12,23 @@ from raincast.geometry.neighbourhood import Neighbourhood
 from raincast.records import Array, ratio
 from raincast.verification.scores import crps
 
-FOLDS = 4
+GROUPS = 4  # of gauges, which are withheld in turn
 
 
 def leave_gauges_out(model: Interpolator, coverage: Coverage, windows: Iterable[Array]) -> pd.DataFrame:
     """Scores in mm for each gauge, then for all. The rival is inverse-distance weighting, whose CRPS is its MAE."""
     record = model.observations
     network = Neighbourhood(coverage.stations.xy, coverage.stations.xy)
-    folds = np.arange(len(record.ids)) % FOLDS
+    groups = np.arange(len(record.ids)) % GROUPS
     blinded = [
-        replace(model, observations=replace(record, rain=np.where(folds == k, np.nan, record.rain)), own_climate=True)
-        for k in np.unique(folds)
+        replace(model, observations=replace(record, rain=np.where(groups == k, np.nan, record.rain)), own_climate=True)
+        for k in np.unique(groups)
     ]
     sums = np.zeros((5, len(record.ids)))
     for times in windows:
         period = times[0] - record.step, times[-1]
         for k, blind in enumerate(blinded):
-            out = folds == k
+            out = groups == k
             rain = blind.estimate(coverage, model.nwp, times, ranks=False).rain[..., np.flatnonzero(out)]
             members = np.sort(np.moveaxis(rain, 0, -1))
             outcomes = record.between(*period).rain[:, out]

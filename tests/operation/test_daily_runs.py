@@ -129,7 +129,10 @@ def test_a_posterior_that_cannot_serve_says_why(fitted_config, harm, overrides, 
 
 
 def test_a_posterior_of_format_1_still_forecasts(own_config, tmp_path):
-    """The file is `small_posterior` as the first release wrote it. Never make it anew."""
+    """The file is `small_posterior` as the first release wrote it. Never make it anew.
+
+    Unlike tests/storage/formats, it has a projection, an anisotropic kernel, forecast wind, and no sensor but rain.
+    """
     posterior = shutil.copy(Path(__file__).with_name("posterior-format-1.nc"), tmp_path)
     assert xr.load_dataset(posterior).raincast_format == 1
     result = raincast.forecast(
