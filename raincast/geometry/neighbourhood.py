@@ -52,13 +52,14 @@ class Neighbourhood:
     @cached_property
     def influence(self) -> Array:
         """(place,) how far the gauges speak for each place: 1 among them, fading to 0 beyond the network."""
-        return self.reach(np.ones(len(self.gauges), bool), max(self.radius, FADING))
+        at_gauges = np.arange(len(self.places)) < len(self.gauges)
+        return self.reach(at_gauges[None], max(self.radius, FADING))[0]
 
-    def reach(self, chosen: Array, fading: float = FADING) -> Array:
-        """(place,) 1 near any of the `chosen` gauges, and fading to 0 over that many km further out."""
-        among = max(2 * self.spacing, NEAR)
-        beyond = np.maximum(np.sqrt(self.squares[chosen].min(0, initial=np.inf)) - among, 0)
-        return np.exp(-((beyond / fading) ** 2))
+    def reach(self, covered: Array, fading: float = FADING) -> Array:
+        """(time, place) 1 at the `covered` places and near covered gauges, fading to 0 over that many km further out."""
+        squares = [self.squares[chosen].min(0, initial=np.inf) for chosen in covered[:, : len(self.gauges)]]
+        beyond = np.maximum(np.sqrt(squares) - max(2 * self.spacing, NEAR), 0)
+        return np.where(covered, 1.0, np.exp(-((beyond / fading) ** 2)))
 
     @cached_property
     def _closeness(self) -> Array:

@@ -58,7 +58,7 @@ class BetweenGauges:
                 column = Column.of(values, 3 if name in SLOW else 15)
                 penalty = 0.3 if name in SLOW else 0.02
                 candidates[name] = Candidate(column, column.scores(values), penalty, True, name in MODULATORS)
-            cases = np.isfinite(rain) & (trust > 0)
+            cases = np.isfinite(rain) & (trust > 0.5)
             chosen = {name: one._replace(scores=one.scores[cases]) for name, one in candidates.items()}
             enough = (rain[cases] > 0).sum() >= FEWEST_WET_READINGS
             regressions.append(fit_regression(chosen, rain[cases], USUAL_DAYS, age=0.3) if enough else None)
@@ -85,11 +85,13 @@ class BetweenGauges:
             climate[name] = np.broadcast_to(wave[:, None], relative.shape)
         forecast = known.forecast("precipitation")
         nwp = np.sqrt(np.maximum(network.at_places(forecast), 0))
+        reach = network.reach(np.isfinite(forecast))
+        nwp += (1 - reach) * (local.wet_chance * np.sqrt(local.mean_excess) - nwp)  # Later regressions read it too.
         now = self._kriged(known, nwp, relative)
         around = now.pop("around")
         return [
             (np.ones(relative.shape), climate),
-            (np.where(np.isfinite(forecast), 1, np.isfinite(nwp) * network.influence), {"nwp": nwp}),
+            (reach, {"nwp": nwp}),
             (np.isfinite(around) * network.influence, {"around": around}),
             (np.isfinite(now["root"]) * network.influence, now),
         ]

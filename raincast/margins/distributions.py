@@ -78,7 +78,9 @@ class Margins:
         missing = {name for name in absent if absent[name].any()}
         parameters, fitted_lead = self._evaluate(contexts, lead, missing)
         trust = context.network.influence * np.exp(min(1 - lead / fitted_lead, 0))
-        nwp_trust = _nwp_reach(context, lead) if "nwp" in absent and "nwp" not in missing else np.ones_like(trust)
+        nwp_trust = np.ones_like(trust)
+        if "nwp" in absent and "nwp" not in missing:
+            nwp_trust = context.network.reach(np.isfinite(context.known.ahead(lead).forecast("precipitation")))[0]
         if min(trust.min(), nwp_trust.min()) < 1:
             parameters = trust * nwp_trust * parameters
             for lost, weight in (
@@ -123,12 +125,6 @@ def missing_inputs(context: Context, predictors: Mapping[str, Array]) -> dict[st
         east, north = map(context.past, OBSERVED["wind"])
         missing["wind"] = np.isnan(east + north).all(1)
     return missing
-
-
-def _nwp_reach(context: Context, lead: int) -> Array:
-    """(place,) 1 where the runs have this step's rain, and near the gauges that have it."""
-    covered = np.isfinite(context.known.ahead(lead).forecast("precipitation")[0])
-    return np.where(covered, 1.0, context.network.reach(covered[: context.known.gauges]))
 
 
 def _causes(missing: set[str], predictors: Iterable[str]) -> set[str]:
