@@ -1,6 +1,9 @@
 """The field's in-sample hindcast: the forecasts that it would have made through its own training period."""
 
+from itertools import accumulate
+
 import numpy as np
+from scipy.linalg.blas import dtrmm
 
 from raincast.field.dynamics import Dynamics
 from raincast.field.members import filtered_states, predictive_moments
@@ -25,7 +28,16 @@ def hindcast_moments(field: FieldPosterior, past: Panel, ahead: list[InputsAsOf]
     mean = np.stack([regressors.design(known) @ p.beta for known in ahead], axis=1)
     variance = np.empty_like(mean)
     dynamics = Dynamics(field.structure, field.nodes, p, np.empty((0, 2)))
+    steady = (np.array(winds) == past.wind[0]).all() and not field.structure.student
+    powers = np.concatenate(list(accumulate([dynamics.move(past.wind[0]).nodes] * len(ahead), np.matmul)))
     for t, state in enumerate(filtered_states(dynamics, past.rain, past.design @ p.beta, past.wind)):
-        anomaly, variance[t] = predictive_moments(dynamics, state, [dynamics.move(wind[t]) for wind in winds[1:]])
+        if t == 0 or not steady:
+            anomaly, variance[t] = predictive_moments(dynamics, state, [dynamics.move(wind[t]) for wind in winds[1:]])
+            first = state.nodes.covariance
+        else:  # Only G^k P G^k' differs from the first step, and one triangle of P gives its diagonal.
+            change = state.nodes.covariance - first
+            half = dtrmm(2.0, change - np.diag(change.diagonal() / 2), powers.T).T
+            variance[t] = variance[0] + np.einsum("ij,ij->i", half, powers).reshape(len(ahead), -1)
+            anomaly = (powers @ state.nodes.mean).reshape(len(ahead), -1)
         mean[t] += anomaly
     return mean, variance
