@@ -11,7 +11,11 @@ from raincast.field.dynamics import Dynamics, Move, symmetric_root
 from raincast.field.filtering import Moments, evidence_of, predict, update
 from raincast.field.posterior import FieldPosterior
 from raincast.field.structure import Nodes
+from raincast.geometry.voronoi import nearest
 from raincast.records import Array
+
+AROUND = 250  # nodes outside a region whose noise it reads
+NoiseMap = tuple[Array, Array]  # the nodes that a region reads, and a matrix (those, its own) for their white noise
 
 
 class State(NamedTuple):
@@ -39,25 +43,35 @@ class WhiteNoise(NamedTuple):
     def of_members(self, members: slice) -> "WhiteNoise":
         return WhiteNoise(*(values[members] for values in self))
 
-    def at(self, places: Array, noise_map: Array | None = None) -> "WhiteNoise":
-        """For one region, whose nodes come first in `places`. See `noise_maps`."""
-        state, innovations = self.state[:, places], self.innovations[..., places]
-        if noise_map is not None:
-            everywhere, own = noise_map.shape
-            state[:, :own] = self.state[:, :everywhere] @ noise_map
-            innovations[..., :own] = np.tensordot(self.innovations[..., :everywhere], noise_map, 1)
+    def at(self, places: Array, noise_map: NoiseMap | None = None) -> "WhiteNoise":
+        """For one region, whose nodes come first in `places`."""
+        state, innovations = (regional_noise(white, places, noise_map) for white in (self.state, self.innovations))
         return WhiteNoise(state, innovations, self.nugget[..., places], self.tails)
 
 
-def noise_maps(field: FieldPosterior, everywhere: Nodes, regions: Sequence[Array]) -> list[Array]:
-    """Matrices (node, region's node) that turn white noise at all nodes into white noise for each region.
+def map_noise(field: FieldPosterior, everywhere: Nodes, own: Array) -> NoiseMap:
+    """For the region with the nodes `own`. `field` supplies the range.
 
     With L L' = V over all nodes, region k gets V_k^(-1/2) L_k z. That is white, and once the region has given it
-    the correlation V_k it is L_k z again: a part of one field that spans all regions. `field` supplies the range.
+    the correlation V_k it is L_k z again: a part of one field that spans all regions. In a random order of the nodes,
+    the n-th column of L reaches a distance that falls as n^(-1/2). So L_k needs only nodes that are near or early.
     """
-    whole = correlation(field.structure, everywhere, field.central.rho0)[0]
-    root = np.linalg.cholesky(whole)
-    return [np.linalg.solve(symmetric_root(whole[np.ix_(own, own)]), root[own]).T for own in regions]
+    rank = np.random.default_rng(0).permutation(len(everywhere)) + 1
+    remoteness = nearest(everywhere.xy, everywhere.xy[own])[0] * np.sqrt(rank)
+    near = np.union1d(own, remoteness.argsort()[: len(own) + AROUND])
+    near = near[rank[near].argsort()]
+    rows = rank[near].searchsorted(rank[own])
+    whole = correlation(field.structure, Nodes(everywhere.xy[near], everywhere.areas[near]), field.central.rho0)[0]
+    return near, np.linalg.solve(symmetric_root(whole[np.ix_(rows, rows)]), np.linalg.cholesky(whole)[rows]).T
+
+
+def regional_noise(white: Array, places: Array, noise_map: NoiseMap | None) -> Array:
+    """From `white` (..., place), the white noise at one region's `places`, which start with its nodes."""
+    own = white[..., places]
+    if noise_map is not None:
+        near, matrix = noise_map
+        own[..., : matrix.shape[1]] = np.tensordot(white[..., near], matrix, 1)
+    return own
 
 
 def filtered_states(dynamics: Dynamics, rain: Array, mean: Array, winds: Array) -> Iterator[State]:

@@ -79,8 +79,6 @@ def coverage_of(config: Config, posterior: Posterior, network: Network, steps: i
         (3 * len(members_per_draw(members, len(part.region.nodes))) + 4) * len(part.positions) ** 2
         for part in coverage.parts
     )
-    if len(fitted.regions) > 1:  # for the noise that they share
-        matrices += 5 * len(fitted.nodes) ** 2
     size = 8 * (14 * members * steps * places + matrices)
     what = f"{members:,} members of {steps:,} steps at {places:,} places"
     memory.require(size, what, "lower forecast.members, or ask for fewer steps, sites or area_points")

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from raincast.field.members import noise_maps
+from raincast.field.members import NoiseMap, map_noise
 from raincast.field.posterior import FieldPosterior
 from raincast.field.regressors import CLIMATE
 from raincast.field.simulation import gauge_rain
@@ -97,13 +97,13 @@ class Fitted:
         return max(lookback(self.step), *(field.spin_up for field in self.fields))
 
     @cached_property
-    def noise_maps(self) -> Sequence[Array | None]:
+    def noise_maps(self) -> Sequence[NoiseMap | None]:
         """For each region, what makes its noise part of one field over the whole network."""
         if len(self.regions) == 1:
             return [None]
         typical = sorted(self.fields, key=lambda field: field.central.rho0)[len(self.fields) // 2]
-        own = [positions(region.nodes.ids, self.nodes.ids) for region in self.regions]
-        return noise_maps(typical, Nodes(self.nodes.xy, self.areas), own)
+        everywhere = Nodes(self.nodes.xy, self.areas)
+        return [map_noise(typical, everywhere, positions(one.nodes.ids, self.nodes.ids)) for one in self.regions]
 
     def without_margins(self) -> "Fitted":
         return replace(self, regions=tuple(replace(region, margins=None) for region in self.regions))

@@ -75,7 +75,7 @@ class Forecaster:
         with one_blas_thread():
             for part in coverage.parts:
                 own = noise.at(part.positions.clip(max=coverage.nodes + sites - 1), self.fitted.noise_maps[part.number])
-                regional = self._regional(part, recent, nwp, levels, own, local)
+                regional = self._regional(part, recent, nwp and nwp.at(part.places.ids), levels, own, local)
                 quantiles[..., part.positions] += part.share * regional.quantiles
                 template[..., part.positions] += part.share * regional.template
                 sentences += regional.lacking

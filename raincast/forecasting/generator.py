@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from raincast.field.members import NoiseMap, regional_noise
 from raincast.field.parameters import Parameters
 from raincast.forecasting.coverage import Coverage, Part
 from raincast.forecasting.dependence import estimate, standard_field, whole_tips
@@ -23,10 +24,12 @@ CHUNK_VALUES = 500_000  # steps times places
 class RegionalGenerator:
     """One region's part of a run, with the dependence of each of its seasons."""
 
-    def __init__(self, part: Part, mixing: Array | None, record: Observations | None, rng: np.random.Generator) -> None:
+    def __init__(
+        self, part: Part, mixing: NoiseMap | None, record: Observations | None, rng: np.random.Generator
+    ) -> None:
         assert part.region.climate is not None
         self.part = part
-        self.mixing = mixing  # its one of `Fitted.noise_maps`
+        self.mixing = mixing
         self.climate = part.region.climate.at(part.places)
         self.dependence = {field.months: estimate(part.region, field, record, rng) for field in part.region.fields}
         apart = distances(part.places.xy, part.places.xy)
@@ -38,9 +41,7 @@ class RegionalGenerator:
         field = self.part.region.field_at(times[0])
         margin = (white.shape[1] - len(times)) // 2
         draw = Parameters.from_vector(rng.choice(rng.choice(field.draws)))
-        own = white[..., self.part.positions]
-        if self.mixing is not None:
-            own[..., : len(field.nodes)] = np.tensordot(white[..., : len(self.mixing)], self.mixing, 1)
+        own = regional_noise(white, self.part.positions, self.mixing)
         fitted = standard_field(field, draw, self.part.passive, own[:2, margin - field.spin_up : -margin])
         components = zip(self.dependence[field.months], own[2:], self.roots[field.months], strict=True)
         added = [one.in_time(noise)[margin:-margin] @ root for one, noise, root in components]

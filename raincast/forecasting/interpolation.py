@@ -48,13 +48,13 @@ class Interpolator:
         """Where a gauge has a reading, every member holds it. Without `ranks`, members are no scenarios."""
         step = self.fitted.step
         start = times[0] - step
-        window = self.observations.between(start - MARGIN * step, times[-1] + MARGIN * step)
+        window = self.observations.between(start - MARGIN * step, times[-1] + MARGIN * step).at(coverage.known)
         rng = np.random.default_rng([self.seed, int(start.astype(np.int64)) % 2**63])
         levels = stratified_levels(self.members, len(times), rng)
         seed = int(rng.integers(2**62))
         quantiles, template = np.zeros((2, self.members, len(times), len(coverage.places)))
         for part in coverage.parts:
-            known = _in_retrospect(part.region, window.at(coverage.known), nwp, part.places)
+            known = _in_retrospect(part.region, window, nwp, part.places)
             regression = self._regression(part, coverage)
             if ranks or not regression:
                 drawn = np.concatenate(list(self._field_rain(part, known, seed, rng)))[:, MARGIN:-MARGIN]
@@ -66,7 +66,7 @@ class Interpolator:
             quantiles[..., part.positions] += part.share * regional
         rain = in_tips(couple(quantiles, template), self.fitted.fields[0].structure.threshold)
         listed = coverage.shown[: len(coverage.stations)]
-        measured = window.at(coverage.stations.ids).rain[MARGIN:-MARGIN]
+        measured = self.observations.between(start, times[-1]).at(coverage.stations.ids).rain
         rain[..., listed] = np.where(np.isnan(measured), rain[..., listed], measured)
         return coverage.ensemble(rain, start, step, tuple(changed_gauges(self.fitted, coverage)))
 
@@ -74,7 +74,8 @@ class Interpolator:
         region = part.region
         if part.number not in self._regressions and region.margins and (climate := region.margins.statistics.climate):
             gauges = region.nodes.take(np.arange(region.gauges))
-            known = _in_retrospect(region, self.observations.at(coverage.known), self.nwp, gauges)
+            record = self.observations.at(sorted(set(gauges.ids).intersection(coverage.known)))
+            known = _in_retrospect(region, record, self.nwp, gauges)
             if self.own_climate:
                 climate = Climate.learn(known.observations, gauges, climate.threshold)
             self._regressions[part.number] = BetweenGauges.learn(climate, known)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from raincast.geometry.voronoi import SAME_PLACE, covering_cells, distances, distinct, rings, spacing
+from raincast.geometry.voronoi import SAME_PLACE, covering_cells, distances, distinct, nearest, rings, spacing
 from raincast.records import Array
 
 Shape = Any
@@ -43,8 +43,8 @@ def buffered_hull(xy: Array) -> Shape:
         # The other two terms keep a margin where gauges stand in close pairs, on a plane or along a line.
         width = max(spacing(spots), np.sqrt(hull.area / len(spots)), hull.length / 4 / len(spots))
     if hull.area < SAME_PLACE * hull.length:
-        ends = spots[list(np.unravel_index(distances(spots, spots).argmax(), (len(spots),) * 2))]
-        hull = shapely.LineString(ends)
+        first = spots[distances(spots[:1], spots).argmax()]
+        hull = shapely.LineString([spots[distances(first[None], spots).argmax()], first])
     return hull.buffer(width / 2, cap_style="square", join_style="mitre", mitre_limit=1.5)
 
 
@@ -72,11 +72,13 @@ def neighbour_areas(xy: Array) -> Array | None:
     if not bounded.any():
         return None
     areas = np.array([_ring_area(ring) for ring in cells])
-    borders = np.zeros((len(spots), len(spots)), dtype=bool)
-    for i in np.flatnonzero(bounded):
-        borders[_across_edges(cells[i], spots, int(i)), i] = True
+    middles = [_middles(cells[i]) for i in np.flatnonzero(bounded)]
+    own = np.repeat(np.flatnonzero(bounded), [len(edges) for edges in middles])
+    first, second = nearest(np.concatenate(middles), spots, 2)[1].T
+    across = np.where(first == own, second, first)
     for i in np.flatnonzero(~bounded):
-        areas[i] = areas[borders[i]].mean() if borders[i].any() else np.median(areas[bounded])
+        borders = np.unique(own[across == i])
+        areas[i] = areas[borders].mean() if len(borders) else np.median(areas[bounded])
     return (areas / np.bincount(spot))[spot]
 
 
@@ -85,10 +87,7 @@ def _ring_area(ring: Array) -> float:
     return float(abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2)
 
 
-def _across_edges(ring: Array, spots: Array, own: int) -> Array:
-    """The spots whose cells share an edge, not just a corner, with this one."""
+def _middles(ring: Array) -> Array:
+    """Of the edges that are more than a corner."""
     following = np.roll(ring, -1, axis=0)
-    middles = ((ring + following) / 2)[np.hypot(*(following - ring).T) > SAME_PLACE / 10]
-    apart = distances(middles, spots)
-    apart[:, own] = np.inf
-    return apart.argmin(axis=1)
+    return ((ring + following) / 2)[np.hypot(*(following - ring).T) > SAME_PLACE / 10]

@@ -56,7 +56,7 @@ class Neighbourhood:
         return self.reach(at_gauges[None], max(self.radius, FADING))[0]
 
     def reach(self, covered: Array, fading: float = FADING) -> Array:
-        """(time, place) 1 at the `covered` places and near covered gauges, fading to 0 over that many km further out."""
+        """(time, place) 1 at the `covered` places and near covered gauges, fading to 0 over that many km beyond."""
         squares = [self.squares[chosen].min(0, initial=np.inf) for chosen in covered[:, : len(self.gauges)]]
         beyond = np.maximum(np.sqrt(squares) - max(2 * self.spacing, NEAR), 0)
         return np.where(covered, 1.0, np.exp(-((beyond / fading) ** 2)))

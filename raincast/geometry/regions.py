@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from raincast.geometry.voronoi import distances, spacing
+from raincast.geometry.voronoi import nearest, spacing
 from raincast.records import Array
 
 MOST_WHOLE = 200  # gauges in a network that is left whole
@@ -28,15 +28,15 @@ def cores(xy: Array) -> list[Array]:
 
 def with_halo(xy: Array, core: Array) -> Array:
     """The positions of a core's gauges and of those around it, in their own order."""
-    apart = distances(xy, xy[core]).min(axis=1)
+    apart = nearest(xy, xy[core])[0]
     apart[core] = -1
-    nearest = apart.argsort(kind="stable")[: max(MOST_IN_REGION, len(core))]
-    return np.sort(nearest[apart[nearest] <= max(HALO, BLEND * spacing(xy[core]))])
+    closest = apart.argsort(kind="stable")[: max(MOST_IN_REGION, len(core))]
+    return np.sort(closest[apart[closest] <= max(HALO, BLEND * spacing(xy[core]))])
 
 
 def shares(core_points: Sequence[Array], xy: Array) -> Array:
     """(region, place): each region's weight at the places `xy`, given the coordinates of its core."""
-    apart = np.array([distances(xy, points).min(axis=1) for points in core_points])
+    apart = np.array([nearest(xy, points)[0] for points in core_points])
     width = BLEND * np.median([spacing(points) for points in core_points])
     weights = np.maximum(1 - (apart - apart.min(axis=0)) / width, 0) ** 2
     return weights / weights.sum(axis=0)

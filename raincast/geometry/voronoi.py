@@ -5,6 +5,7 @@ SciPy's and GEOS's diagrams, this has no special case in grids, lines, pairs or 
 """
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from raincast.records import Array
 
@@ -18,16 +19,22 @@ def distances(first: Array, second: Array) -> Array:
     return np.hypot(first[:, None, 0] - second[:, 0], first[:, None, 1] - second[:, 1])
 
 
+def nearest(points: Array, among: Array, count: int | None = None) -> tuple[Array, Array]:
+    """The distance (point,) to the nearest of `among`, and its position. Or (point, rank) of up to `count` of them."""
+    index = KDTree(among).query(points, 1 if count is None else range(1, min(count, len(among)) + 1))[1].T
+    return np.hypot(points[:, 0] - among[index, 0], points[:, 1] - among[index, 1]).T, index.T
+
+
 def spacing(xy: Array) -> float:
     """The median distance in km from a point (point, 2) to the nearest one that stands elsewhere."""
-    apart = distances(xy, xy)
-    nearest = np.where(apart > SAME_PLACE, apart, np.inf).min(axis=1)
-    return float(np.sqrt(np.median(nearest**2))) if np.isfinite(nearest).all() else 2 * SAME_PLACE
+    apart, _ = nearest(xy, xy, KDTree(xy).query_ball_point(xy, SAME_PLACE, return_length=True).max() + 1)
+    gaps = np.where(apart > SAME_PLACE, apart, np.inf).min(axis=1)
+    return float(np.sqrt(np.median(gaps**2))) if np.isfinite(gaps).all() else 2 * SAME_PLACE
 
 
 def distinct(xy: Array) -> tuple[Array, Array]:
     """The different spots (spot, 2) among points (point, 2) in km, and each point's spot."""
-    first = (distances(xy, xy) < SAME_PLACE).argmax(axis=1)
+    first = np.array([min(near) for near in KDTree(xy).query_ball_point(xy, SAME_PLACE)])
     while (first[first] != first).any():
         first = first[first]
     kept, spot = np.unique(first, return_inverse=True)
@@ -36,18 +43,16 @@ def distinct(xy: Array) -> tuple[Array, Array]:
 
 def rings(spots: Array, low: Array, high: Array) -> list[Array]:
     """The corners (corner, 2) of each distinct spot's cell, within a box from `low` to `high` that holds them all."""
-    from scipy.spatial import KDTree
-
     tree = KDTree(spots)
     box = np.array([low, [high[0], low[1]], high, [low[0], high[1]]])
     cells = []
-    for i, nearest in enumerate(tree.query(spots, range(1, min(CANDIDATES, len(spots)) + 1))[1]):
+    for i, near in enumerate(tree.query(spots, range(1, min(CANDIDATES, len(spots)) + 1))[1]):
         ring = box - spots[i]
         tried = {i}
-        while others := sorted(set(nearest.tolist()) - tried):
+        while others := sorted(set(near.tolist()) - tried):
             ring = _cell(spots[others] - spots[i], ring)
             tried.update(others)
-            nearest = tree.query(spots[i] + ring)[1]  # A convex cell is final once it owns all its corners.
+            near = tree.query(spots[i] + ring)[1]  # A convex cell is final once it owns all its corners.
         cells.append(spots[i] + ring)
     return cells
 
@@ -65,10 +70,10 @@ def _cell(others: Array, ring: Array) -> Array:
     """What remains of a convex ring around the origin once all that is nearer to another point is cut off."""
     limits = (others**2).sum(axis=1) / 2
     while len(others):
-        nearest = limits.argmin()
-        ring = _cut(ring, ring @ others[nearest] - limits[nearest])
+        closest = limits.argmin()
+        ring = _cut(ring, ring @ others[closest] - limits[closest])
         cutting = (ring @ others.T).max(axis=0) > limits
-        cutting[nearest] = False
+        cutting[closest] = False
         others, limits = others[cutting], limits[cutting]
     return ring
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from raincast.geometry.cells import Shape
-from raincast.geometry.voronoi import covering_cells, distances, distinct
+from raincast.geometry.voronoi import covering_cells, distances, distinct, nearest
 from raincast.records import Array
 
 SAMPLES_PER_POINT = 40
@@ -50,18 +50,17 @@ def interior_points(polygon: Shape, count: int) -> Array:
 def splitting_points(xy: Array, domain: Shape, count: int) -> Array:
     """(count, 2) km: points added to `xy` one by one, each where it best splits the cell that is then the largest."""
     samples = _even_samples(domain, max(4000, SAMPLES_PER_POINT * (len(xy) + count)))
-    owner, gap = np.zeros(len(samples), dtype=int), np.full(len(samples), np.inf)
-    points = list(xy)
-    for i in range(len(xy) + count):
-        if i >= len(xy):
-            cell = np.flatnonzero(owner == np.bincount(owner).argmax())
-            candidates = samples[cell[:: max(1, len(cell) // CANDIDATES)]]
-            remaining = np.minimum(distances(candidates, samples[cell]), gap[cell])
-            points.append(candidates[(remaining**2).sum(axis=1).argmin()])
+    gap, owner = nearest(samples, xy)
+    points = np.empty((count, 2))
+    for i in range(count):
+        cell = np.flatnonzero(owner == np.bincount(owner).argmax())
+        candidates = samples[cell[:: max(1, len(cell) // CANDIDATES)]]
+        remaining = np.minimum(distances(candidates, samples[cell]), gap[cell])
+        points[i] = candidates[(remaining**2).sum(axis=1).argmin()]
         apart = np.hypot(*(samples - points[i]).T)
-        owner[apart < gap] = i
+        owner[apart < gap] = len(xy) + i
         gap = np.minimum(gap, apart)
-    return np.array(points)[len(xy) :]
+    return points
 
 
 def _even_samples(polygon: Shape, count: int) -> Array:

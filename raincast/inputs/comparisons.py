@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from raincast.geometry.voronoi import distances
+from raincast.geometry.voronoi import nearest
 from raincast.inputs.durations import DAY, duration, seconds
 from raincast.inputs.screening import WITNESSES, Flag, neighbours
 from raincast.records import Array, Observations, iso, known_mean
@@ -109,8 +109,9 @@ def _never_wet(observations: Observations) -> list[Flag]:
     counts = (~np.isnan(rain)).sum(axis=0)
     if np.median(totals[counts > 0] if counts.any() else 0) < 5:
         return []
+    by_step = np.nansum(rain, axis=1) / (totals > 0).sum()
     for station in np.flatnonzero((totals == 0) & (counts > 0)):
-        others = np.nansum(rain[rain[:, station] == 0][:, totals > 0], axis=0).mean()
+        others = by_step[rain[:, station] == 0].sum()
         detail = (
             f"always zero in its {counts[station]:,} steps, in which other gauges had {others:.1f} mm on average. "
             "If it is stuck, list it in data.exclude."
@@ -122,12 +123,11 @@ def _never_wet(observations: Observations) -> list[Flag]:
 def _misplaced(ids: tuple[str, ...], xy: Array) -> list[Flag]:
     if len(ids) < 2:
         return []
-    apart = distances(xy, xy)
-    np.fill_diagonal(apart, np.inf)
-    nearest = apart.argmin(axis=1)
-    gap = apart.min(axis=1)
+    apart, pairs = nearest(xy, xy, 2)
+    gap = apart[:, 1]
+    other = np.where(pairs[:, 0] == np.arange(len(ids)), pairs[:, 1], pairs[:, 0])
     flags = [
-        Flag(ids[i], "coinciding", f"coincides with {ids[nearest[i]]}. Check their coordinates.")
+        Flag(ids[i], "coinciding", f"coincides with {ids[other[i]]}. Check their coordinates.")
         for i in np.flatnonzero(gap <= COINCIDING)
     ]
     far = (gap > max(FAR * np.median(gap), FAR_KM)) & (len(ids) > 2)
@@ -135,7 +135,7 @@ def _misplaced(ids: tuple[str, ...], xy: Array) -> list[Flag]:
         Flag(
             ids[i],
             "far from the rest",
-            f"far from the rest, {gap[i]:,.0f} km from {ids[nearest[i]]}. Check its coordinates.",
+            f"far from the rest, {gap[i]:,.0f} km from {ids[other[i]]}. Check its coordinates.",
         )
         for i in np.flatnonzero(far)
     ]

@@ -14,7 +14,7 @@ from raincast.errors import InputError
 from raincast.geometry.cells import Cells, Shape, buffered_hull, clipped_cells, neighbour_areas
 from raincast.geometry.grid import Grid
 from raincast.geometry.projection import Projection
-from raincast.geometry.voronoi import SAME_PLACE, distances, spacing
+from raincast.geometry.voronoi import SAME_PLACE, nearest, spacing
 from raincast.geometry.weights import splitting_points
 from raincast.inputs.coordinates import degrees, locate, read_areas
 from raincast.inputs.files import within_limit
@@ -81,7 +81,7 @@ def _grid(km: float, domain: Shape, chart: Projection | None) -> Grid:
 
 def _warn_beyond_reach(stations: Places, sites: Places, areas: dict[str, Shape]) -> None:
     reach = max(REACH, REACH_SPACINGS * spacing(stations.xy))
-    apart = distances(sites.xy, stations.xy).min(axis=1)
+    apart, _ = nearest(sites.xy, stations.xy)
     far = [f"{name} ({km:,.0f} km)" for name, km in zip(sites.ids, apart, strict=True) if km > reach]
     covered = shapely.union_all(shapely.buffer(shapely.points(stations.xy), reach)) if areas else None
     shares = {name: shape.difference(covered).area / shape.area for name, shape in areas.items()}
@@ -124,14 +124,13 @@ def _sites(sources: Sequence[Source] | None, config: Config, gauges: Places, cha
     listed = read_places(sources)
     within_limit(len(listed), MAX_SITES, f"{listed.origin} lists", "sites", SPLIT)
     sites = locate(listed, config.data.crs, chart)
-    apart = distances(sites.xy, gauges.xy)
-    if (far := apart.min(axis=1) > FAR).any():
+    if (far := nearest(sites.xy, gauges.xy)[0] > FAR).any():
         raise InputError(
             f"{listed.origin}: no gauge is within {FAR:,} km of {_which(sites, far)}. "
             "Check the coordinates' order and unit."
         )
     namesake = positions(sites.ids, gauges.ids)
-    if (moved := (namesake >= 0) & (apart[np.arange(len(sites)), namesake] > SAME_PLACE)).any():
+    if (moved := (namesake >= 0) & (np.hypot(*(sites.xy - gauges.xy[namesake]).T) > SAME_PLACE)).any():
         raise InputError(f"{listed.origin}: gauges elsewhere have the same ids: {_which(sites, moved)}. Rename these.")
     if (namesake >= 0).any():
         log.warning("%s lists gauges, which are forecast as such: %s.", listed.origin, _which(sites, namesake >= 0))
@@ -141,9 +140,9 @@ def _sites(sources: Sequence[Source] | None, config: Config, gauges: Places, cha
 def _placed_sites(count: int, stations: Places, domain: Shape, chart: Projection | None) -> Places:
     """Sites in the largest cells. Each takes its altitude and other columns from the nearest gauge."""
     xy = splitting_points(stations.xy, domain, count)
-    nearest = distances(xy, stations.xy).argmin(axis=1)
+    gauge = nearest(xy, stations.xy)[1]
     ids = tuple(f"extra-{i + 1}" for i in range(count))
-    columns = {name: values[nearest] for name, values in stations.columns.items() if name != "area"}
+    columns = {name: values[gauge] for name, values in stations.columns.items() if name != "area"}
     return Places(ids, ids, xy, None if chart is None else chart.to_lonlat(xy), columns)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raincast.geometry.voronoi import distances
+from raincast.geometry.voronoi import nearest
 from raincast.records import Array, Observations, iso, world_record
 
 MEMORY = np.timedelta64(30, "D")
@@ -76,11 +76,9 @@ def repeating(rain: Array, step: np.timedelta64) -> Array:
 
 def neighbours(xy: Array) -> Iterator[tuple[Array, Array]]:
     """For each gauge, the nearest few others and their distances in km."""
-    for station, apart in enumerate(distances(xy, xy)):
-        near = np.flatnonzero(apart <= NEAR)
-        near = near[near != station]
-        near = near[np.argsort(apart[near], kind="stable")[:NEIGHBOURS]]
-        yield near, apart[near]
+    for station, (apart, near) in enumerate(zip(*nearest(xy, xy, NEIGHBOURS + 1), strict=True)):
+        kept = np.flatnonzero((apart <= NEAR) & (near != station))[:NEIGHBOURS]
+        yield near[kept], apart[kept]
 
 
 def stuck_at_zero(rain: Array, xy: Array, step: np.timedelta64) -> Array:

@@ -7,6 +7,7 @@
 import numpy as np
 
 from raincast.forecasting.products import TOLERANCE, reaches
+from raincast.geometry.voronoi import nearest
 from raincast.records import Array
 
 CACHED_VALUES = 2**15  # as many as the processor's cache holds with ease
@@ -92,10 +93,8 @@ def neighbouring_pairs(xy: Array, steps: int, neighbours: int = 3) -> Array:
 
     Dependence is strongest there, and the number of pairs grows only as fast as the network.
     """
-    from scipy.spatial import KDTree
-
-    _, nearest = KDTree(xy).query(xy, np.arange(min(neighbours + 1, len(xy))) + 1)
-    links = np.stack([np.repeat(np.arange(len(xy)), nearest.shape[1]), nearest.ravel()], 1)
+    _, near = nearest(xy, xy, neighbours + 1)
+    links = np.stack([np.repeat(np.arange(len(xy)), near.shape[1]), near.ravel()], 1)
     links = links[links[:, 0] != links[:, 1]]
     position = np.arange(steps * len(xy)).reshape(steps, -1)
     in_space = position[:, np.unique(np.sort(links, 1), axis=0)]

@@ -79,8 +79,7 @@ def forecast(
 
 def _maps(config: Config, issuer: Forecaster, inputs: Inputs, time: np.datetime64) -> Maps | None:
     def issue(block: Coverage) -> Ensemble:
-        nwp = inputs.nwp and inputs.nwp.at(block.places.ids)
-        return replace(issuer, coverage=block, joint=False).issue(inputs.observations, nwp, time)
+        return replace(issuer, coverage=block, joint=False).issue(inputs.observations, inputs.nwp, time)
 
     network = inputs.network
     if network.grid is None:

@@ -9,7 +9,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgba_array
 
 from raincast.geometry.cells import Shape
-from raincast.geometry.voronoi import distances
+from raincast.geometry.voronoi import nearest
 from raincast.inputs.network import Network
 from raincast.records import Array
 from raincast.reports.basemap import Basemap
@@ -58,7 +58,7 @@ def cell_maps(
     """
     basemap = Basemap(network, background)
     gauges = network.stations.xy
-    owner = np.r_[: len(gauges), distances(network.extra.xy, gauges).argmin(1)]
+    owner = np.r_[: len(gauges), nearest(network.extra.xy, gauges)[1]]
     cells = outlines(network.cells.polygons)
     gaps = [Key("no value", NO_VALUE)] if any(np.isnan(values).any() for values in maps.values()) else []
     sheet = Sheet(heading, len(maps), [*classes.keys, *gaps], (inches, (inches - 2 * RIM) * basemap.aspect + 2 * RIM))
