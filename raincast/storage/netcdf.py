@@ -21,6 +21,7 @@ TIME = {
 RAIN = {"standard_name": "lwe_thickness_of_precipitation_amount", "units": "mm"}
 
 _LOCK = threading.RLock()
+_unwritten: dict[str, list[tuple[Any, Array]]] = {}  # by file: each turn from defining to writing walks all of it
 
 
 @contextmanager
@@ -36,17 +37,22 @@ def creating(path: Path) -> Iterator[netCDF4.Dataset]:
     """A new file that takes the place of `path` once it is complete. A full disk raises RaincastError."""
     with _LOCK, replacing(path) as temporary:
         dataset = open_dataset(temporary, "w")
+        name = dataset.filepath()
         try:
             yield dataset
+            for variable, values in _unwritten.get(name, ()):
+                variable[...] = values
         except BaseException:
             with suppress(RuntimeError):  # closing fails too, and would hide the cause
                 dataset.close()
             raise
+        finally:
+            _unwritten.pop(name, None)
         dataset.close()
 
 
 def put(dataset: netCDF4.Dataset, name: str, dimensions: Sequence[str], values: Any, **attributes: Any) -> None:
-    """Add a variable of numbers, text or times, and any dimension that it is the first to use."""
+    """Add a variable of numbers, text or times, and any new dimension. `creating` writes the values at its end."""
     array: Array = np.asarray(values)
     if array.dtype.kind == "M":
         array = array.astype("datetime64[s]").astype(np.int64).astype(float)
@@ -60,4 +66,4 @@ def put(dataset: netCDF4.Dataset, name: str, dimensions: Sequence[str], values: 
         packing = {"zlib": array.size > 4096, "complevel": 1, "fletcher32": array.ndim > 0}  # the sum shows damage
         variable = dataset.createVariable(name, array.dtype, dimensions, **packing)  # type: ignore[call-overload]
     variable.setncatts(attributes)
-    variable[...] = array
+    _unwritten.setdefault(dataset.filepath(), []).append((variable, array))

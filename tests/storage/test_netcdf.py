@@ -19,3 +19,15 @@ def test_a_file_may_lie_where_netcdf4_cannot_name_it(tmp_path, place):
         assert dataset["rain"][:].tolist() == [1.5, 0.0]
     assert list(path.parent.iterdir()) == [path]
     assert Path.cwd() == before
+
+
+def test_files_that_are_written_together_keep_their_own_values_though_one_fails(tmp_path):
+    with creating(tmp_path / "kept.nc") as kept:
+        put(kept.createGroup("inner"), "rain", ["time"], [1.5, 0.0])
+        with pytest.raises(KeyError), creating(tmp_path / "lost.nc") as lost:
+            put(lost, "rain", ["time"], [9.0])
+            put(kept, "name", ["station"], ["Bern"])
+            raise KeyError
+    with reading(tmp_path / "kept.nc") as dataset:
+        assert (dataset["inner/rain"][:].tolist(), dataset["name"][:].tolist()) == ([1.5, 0.0], ["Bern"])
+    assert [path.name for path in tmp_path.iterdir()] == ["kept.nc"]
