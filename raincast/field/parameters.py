@@ -1,7 +1,6 @@
 """Every parameter of every preset. A term that a model lacks rests at its neutral default."""
 
 from collections.abc import Mapping
-from operator import attrgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,7 +9,7 @@ from raincast.records import Array
 
 
 class Parameters(NamedTuple):
-    """One value of each parameter. Give them by name: the order of the fields is free to change."""
+    """One value of each parameter. Give them by name: their order is free to change, with `beta` last."""
 
     lam: float = 1.0  # rain = W ** lam
     tau2: float = 1.0  # variance of the nugget
@@ -32,17 +31,14 @@ class Parameters(NamedTuple):
     beta: Array = np.zeros(1)  # the intercept, then the covariates' effects
 
     def vector(self) -> Array:
-        return np.concatenate([_scalars_of(self), self.beta])
+        return np.concatenate([self[:BETA], self.beta])
 
     @classmethod
     def from_vector(cls, vector: Array) -> Self:
-        return cls(**dict(zip(_SCALAR_FIELDS, vector[:BETA].tolist(), strict=True)), beta=vector[BETA:])
+        return cls._make([*vector[:BETA].tolist(), vector[BETA:]])
 
 
-_SCALAR_FIELDS = tuple(field for field in Parameters._fields if field != "beta")
-_scalars_of = attrgetter(*_SCALAR_FIELDS)
-
-SCALARS = tuple("lambda" if field == "lam" else field for field in _SCALAR_FIELDS)
+SCALARS = tuple("lambda" if field == "lam" else field for field in Parameters._fields[:-1])
 """The names that users see."""
 
 

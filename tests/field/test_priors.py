@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from raincast.field.fast.arithmetic import exp, hazard
+from raincast.field.fast.arithmetic import exp, hazard, log, tail
 from raincast.field.priors import Prior, Priors, beta, gamma, log_flat, normal
 
 FAMILIES = [
@@ -38,3 +38,7 @@ def test_the_compiled_functions_match_the_librarys():
     np.testing.assert_allclose([exp(np.float32(v)) for v in x], np.exp(x), rtol=1e-5)
     expected = np.exp(stats.norm.logpdf(x) - stats.norm.logsf(x))
     np.testing.assert_allclose([hazard(v) for v in x], expected, rtol=5e-6, atol=1e-10)
+    np.testing.assert_allclose([hazard(np.float32(v)) for v in x], expected, rtol=2e-5, atol=1e-10)
+    np.testing.assert_allclose([log(v) for v in np.exp(8 * x)], 8 * x, atol=1e-12)
+    logs = [np.log(factor) + exponent for factor, exponent in map(tail, x)]
+    np.testing.assert_allclose(logs, stats.norm.logsf(x), atol=1e-11)

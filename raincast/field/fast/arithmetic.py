@@ -1,13 +1,27 @@
 """Functions that the compiler can run on many numbers at once, which it cannot do with the C library's."""
 
+import math
 from typing import Any
 
 import numpy as np
+from scipy.special import erfcx
 
 from raincast.records import Array
 from raincast.runtime.compiling import jit
 
-vectorised = jit(fastmath=True, error_model="numpy")
+vectorised = jit(fastmath=True, error_model="numpy", forceinline=True)  # a call would keep its loop scalar
+
+
+def _fit_mills_ratio(degree: int) -> Array:
+    """The ratio over t = 4 / (4 + v), as a polynomial in 2 t - 1, from its values at the Chebyshev points."""
+    points = np.polynomial.chebyshev.chebpts1(degree + 1)
+    t = (points + 1) / 2
+    return np.polyfit(points, math.sqrt(math.pi / 2) * erfcx((4 / t - 4) / math.sqrt(2)) / t, degree)
+
+
+ROUGH_MILLS, FINE_MILLS = _fit_mills_ratio(8), _fit_mills_ratio(18)
+NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
+ROOT_HALF = np.sqrt(0.5).view(np.int64)
 
 
 @vectorised
@@ -31,17 +45,44 @@ def exp(x: Any) -> Any:
 
 
 @vectorised
-def hazard(v: Any) -> Any:
-    """pdf(v) / cdf(-v) of the standard normal, to 2e-6, from a Chebyshev fit to the Mills ratio."""
+def log(x: float) -> float:
+    """Of a positive float64, good to 1e-14: the exponent, and the series of artanh for what is left."""
+    bits = np.float64(x).view(np.int64)
+    whole = (bits - ROOT_HALF) >> 52
+    rest = np.int64(bits - (whole << 52)).view(np.float64)
+    r = (rest - 1) / (rest + 1)
+    series = 0.0
+    for order in range(17, 0, -2):
+        series = 1 / order + series * r * r
+    return np.int32(whole) * 0.6931471805599453 + 2 * r * series
+
+
+@vectorised
+def _mills_ratio(v: Any) -> Any:
+    """cdf(-|v|) / pdf(v) of the standard normal."""
     f = type(v)
     t = f(4) / (f(4) + abs(v))
-    s = f(2) * t - f(1)
-    upper = f(0.03774573437) + s * (f(0.00458456775) + s * (f(-0.00201621168) + s * f(-0.00078278602)))
-    mills = t * (
-        f(0.47330412857) + s * (f(0.38094187456) + s * (f(0.24262278864) + s * (f(0.11691266716) + s * upper)))
-    )
-    density = exp(f(-0.5) * min(v * v, f(50))) * f(0.3989422804014327)
+    coefficients = ROUGH_MILLS if isinstance(v, np.float32) else FINE_MILLS
+    series = f(0)
+    for k in range(len(coefficients)):
+        series = f(coefficients[k]) + series * (t + t - f(1))
+    return t * series
+
+
+@vectorised
+def hazard(v: Any) -> Any:
+    """pdf(v) / cdf(-v) of the standard normal, to 2e-6."""
+    f = type(v)
+    mills = _mills_ratio(v)
+    density = exp(f(-0.5) * min(v * v, f(50))) * f(NORMAL_PEAK)
     return (f(1) if v > 0 else density) / (mills if v > 0 else f(1) - density * mills)
+
+
+@vectorised
+def tail(v: float) -> tuple[float, float]:
+    """cdf(-v) of the standard normal as a factor and an exponent, so that it cannot underflow. Good to 1e-12."""
+    factor = _mills_ratio(v) * NORMAL_PEAK
+    return (factor, -v * v / 2) if v > 0 else (1 - factor * exp(-min(v * v, 100) / 2), 0.0)
 
 
 class Scratch:

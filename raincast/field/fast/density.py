@@ -29,6 +29,7 @@ class Latent(NamedTuple):
     mean: Array  # x'beta
     log_r: Array  # (column,); column 0 has no observations, so its value is only a spare draw from the prior
     inverse_r: Array
+    constants: Array  # of the reparametrisation
 
     def xi_at_zero(self) -> Array:
         """xi where the offset is 0."""
@@ -83,9 +84,9 @@ class Density:
         inverse_r = np.exp(-log_r, dtype=dtype)
         w = np.empty_like(mean)
         xi = np.empty_like(mean)
-        sd = form.conditional_sd(p)
-        expand(z, form.centre_at(p, dtype), self.kind, self.level, mean, inverse_r, sd, math.sqrt(p.tau2), p.lam, w, xi)
-        return Latent(xi, w, mean, log_r, inverse_r)
+        constants = form.constants(p).astype(dtype)
+        expand(z, form.centre, self.kind, self.level, mean, inverse_r, constants, p.lam, w, xi)
+        return Latent(xi, w, mean, log_r, inverse_r, constants)
 
     def log_density(self, theta: Array, z: Array, form: Reparametrisation) -> LogDensity:
         p, vector, log_prior, _, _ = self.priors.constrain(theta)
@@ -94,7 +95,7 @@ class Density:
         if self._quarter_turns(p) % 2:
             prior_term += self._folding(p)
         tau = math.sqrt(p.tau2)
-        likelihood, jacobian = log_likelihood(z, form.centre_at(p, float), self.kind, form.conditional_sd(p), tau)
+        likelihood, jacobian = log_likelihood(z, form.centre, self.kind, latent.constants, tau)
         if self.student:
             half = p.df / 2
             each = (p.df + self.wet_by_column) * latent.log_r + half * latent.inverse_r**2
@@ -107,10 +108,10 @@ class Density:
         latent = self.latent(p, z, form)
         by_xi, by_vector = self.field.gradient(latent.xi, vector, p)
         by_z = np.empty_like(z)
+        tau = math.sqrt(p.tau2)
         by_log_s, by_log_tau, by_power, by_log_centre = contract(
-            z, form.centre_at(p), self.kind, self.level, latent.w, latent.inverse_r, form.conditional_sd(p),
-            math.sqrt(p.tau2), by_xi, by_z,
-        )  # fmt: skip
+            z, form.centre, self.kind, self.level, latent.w, latent.inverse_r, latent.constants, tau, by_xi, by_z
+        )
         by_vector[LAM] = -((by_power + self.log_rain) / p.lam + self.wet_count) / p.lam
         by_w = by_xi
         if self.student:

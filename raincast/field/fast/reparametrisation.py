@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raincast.field.fast.arithmetic import exp, hazard, vectorised
+from raincast.field.fast.arithmetic import exp, hazard, log, tail, vectorised
 from raincast.field.parameters import Parameters
 from raincast.records import Array
 
@@ -37,8 +37,9 @@ class Reparametrisation(NamedTuple):
     precision_of_log_r: Array  # (column,) how firmly the data hold the Student-t scales
     scaling: float  # the wet W grow about as lambda ** scaling, and the dry ones must follow
 
-    def centre_at(self, p: Parameters, dtype: Any = np.float32) -> Array:
-        return np.multiply(self.centre, p.lam ** float(self.scaling), dtype=dtype)
+    def growth(self, p: Parameters) -> float:
+        """By which `centre` is multiplied."""
+        return p.lam ** float(self.scaling)
 
     def conditional_sd(self, p: Parameters) -> Array:
         """s (node,)."""
@@ -50,13 +51,15 @@ class Reparametrisation(NamedTuple):
         tau = math.sqrt(p.tau2)
         return (np.where(kind > 0, tau / np.hypot(s, tau), 1) / s).astype(np.float32)
 
+    def constants(self, p: Parameters) -> Array:
+        """(node, 4): s, n, and the growth times the g of a wet and of any other element."""
+        return _constants(self.conditional_sd(p), math.sqrt(p.tau2), self.growth(p))
+
 
 @vectorised
-def _constants(s: float, tau: float, like: Array) -> tuple[Any, Any, Any, Any]:
-    """s, n, and the g of a wet and of any other element, in the precision of `like`."""
-    f = like.dtype.type
-    n = s * tau / math.hypot(s, tau)
-    return f(s), f(n), f(n / s**2), f(1 / s)
+def _constants(s: Array, tau: float, growth: float) -> Array:
+    n = s * tau / np.hypot(s, tau)
+    return np.column_stack((s, n, growth * n / s**2, growth / s))
 
 
 @vectorised
@@ -69,14 +72,14 @@ def _bend(x: Any) -> tuple[Any, Any]:
 
 @vectorised
 def expand(
-    z: Array, centre: Array, kind: Array, level: Array, mean: Array, inverse_r: Array, sd: Array, tau: float,
-    lam: float, w: Array, xi: Array,
+    z: Array, centre: Array, kind: Array, level: Array, mean: Array, inverse_r: Array, constants: Array, lam: float,
+    w: Array, xi: Array,
 ) -> None:  # fmt: skip
-    """Fill `w` and `xi`. `mean` is x'beta, and `sd` (node,) is s."""
+    """Fill `w` and `xi`. `mean` is x'beta."""
     f = xi.dtype.type
     power = f(1 / lam)
     for i in range(xi.shape[0]):
-        s, n, wet_g, g = _constants(sd[i], tau, xi)
+        s, n, wet_g, g = constants[i]
         for t in range(xi.shape[1]):
             k = kind[i, t]
             x = z[i, t] + centre[i, t] * (wet_g if k > 0 else g)
@@ -87,10 +90,10 @@ def expand(
 
 
 @vectorised
-def locate(offsets: Array, centre: Array, kind: Array, sd: Array, tau: float, z: Array) -> None:
+def locate(offsets: Array, centre: Array, kind: Array, constants: Array, z: Array) -> None:
     """Fill `z` with the point that has these offsets."""
     for i in range(kind.shape[0]):
-        s, n, wet_g, g = _constants(sd[i], tau, sd)
+        s, n, wet_g, g = constants[i]
         for t in range(kind.shape[1]):
             k = kind[i, t]
             o = np.float64(offsets[i, t])
@@ -101,41 +104,28 @@ def locate(offsets: Array, centre: Array, kind: Array, sd: Array, tau: float, z:
 
 
 @vectorised
-def log_likelihood(z: Array, centre: Array, kind: Array, sd: Array, tau: float) -> tuple[float, float]:
+def log_likelihood(z: Array, centre: Array, kind: Array, constants: Array, tau: float) -> tuple[float, float]:
     """The sums of the offsets' log likelihood, without the wet elements' -log tau, and of log do/dz."""
     total = log_jacobian = 0.0
-    chances = slopes = 1.0  # products, so that one logarithm serves many elements
-    standard = np.empty(kind.shape[1])
-    slope = np.empty(kind.shape[1])
     for i in range(kind.shape[0]):
-        s, n, wet_g, g = _constants(sd[i], tau, sd)
-        for t in range(kind.shape[1]):  # apart from the next loop, which cannot be vectorised
+        s, n, wet_g, g = constants[i]
+        for t in range(kind.shape[1]):
             k = kind[i, t]
             x = z[i, t] + centre[i, t] * (wet_g if k > 0 else g)
             h, inverse = _bend(x)
             a = s if k == 0 else n
             b = s - n if k < 0 else 0.0
             v = (a * x - b * h) / tau
-            slope[t] = a + b * h * inverse
-            total -= v * v / 2 if k > 0 else 0.0
-            standard[t] = v if k < 0 else -10.0
-        for t, v in enumerate(standard):
-            slopes *= slope[t]
-            if v > 20:
-                total -= v * v / 2 + math.log(v * math.sqrt(2 * math.pi) / (1 - v**-2 + 3 * v**-4 - 15 * v**-6))
-            elif v > -8:
-                chances *= math.erfc(v / math.sqrt(2)) / 2
-            if chances < 1e-150 or not 1e-150 < slopes < 1e150:
-                total += math.log(chances)
-                log_jacobian += math.log(slopes)
-                chances = slopes = 1.0
-    return total + math.log(chances), log_jacobian + math.log(slopes)
+            factor, exponent = tail(v)
+            total += -v * v / 2 if k > 0 else (log(factor) + exponent if k < 0 else 0.0)
+            log_jacobian += log(a + b * h * inverse)
+    return total, log_jacobian
 
 
 @vectorised
 def contract(
-    z: Array, centre: Array, kind: Array, level: Array, w: Array, inverse_r: Array, sd: Array, tau: float, by_xi: Array,
-    by_z: Array,
+    z: Array, centre: Array, kind: Array, level: Array, w: Array, inverse_r: Array, constants: Array, tau: float,
+    by_xi: Array, by_z: Array,
 ) -> tuple[float, float, float, float]:  # fmt: skip
     """The gradient of both sums of `log_likelihood` plus a function of xi whose gradient is `by_xi`.
 
@@ -145,7 +135,7 @@ def contract(
     inverse_tau = f(1 / tau)
     by_log_s = by_log_tau = by_power = by_log_centre = 0.0
     for i in range(by_xi.shape[0]):
-        s, n, wet_g, g = _constants(sd[i], tau, by_xi)
+        s, n, wet_g, g = constants[i]
         row_s = row_n = row_tau = row_power = row_centre = f(0)
         for t in range(by_xi.shape[1]):
             k = kind[i, t]
@@ -170,7 +160,7 @@ def contract(
             row_tau -= by_v * v
             row_centre += by_log_g
             row_power += by_xi[i, t] * inverse_r[t] * w[i, t] * level[i, t]
-        share = tau**2 / (sd[i] ** 2 + tau**2)  # d log n / d log s
+        share = (n / s) ** 2  # d log n / d log s
         by_log_s += row_s + share * row_n
         by_log_tau += row_tau + (1 - share) * row_n
         by_power += row_power

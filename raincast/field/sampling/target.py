@@ -1,6 +1,5 @@
 """The posterior as both moves of the fast sampler see it: points (theta, z) under one reparametrisation."""
 
-import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -56,7 +55,7 @@ class Target(NamedTuple):
     def locate(self, p: Parameters, offsets: Array, z: Array) -> Array:
         """A copy of `z`, which keeps its Student-t scales, with these offsets."""
         z = z.copy()
-        locate(offsets, self.form.centre_at(p), self.single.kind, self.form.conditional_sd(p), math.sqrt(p.tau2), z)
+        locate(offsets, self.form.centre, self.single.kind, self.form.constants(p), z)
         return z
 
     def field(self, point: Point) -> tuple[Array, Array]:

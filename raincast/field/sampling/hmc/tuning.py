@@ -105,7 +105,7 @@ def recentre(target: Target, point: Point, window: Window) -> tuple[Target, Poin
     problem = target.problem
     p = target.parameters(point)
     mean_z = window.z_sum[: len(problem.nodes)] / window.iterations
-    centre = target.form.centre_at(p) + mean_z / _sensitivity(target, point)
+    centre = target.form.centre * target.form.growth(p) + mean_z / _sensitivity(target, point)
     anomaly = target.double.latent(p, point.z, target.form).xi_at_zero()
     whitened = np.linalg.solve(innovation_covariance(problem.structure, problem.nodes, p), anomaly)
     recentred = target._replace(form=reparametrise(problem, p, centre, 2 * (whitened * anomaly).sum(axis=0)))

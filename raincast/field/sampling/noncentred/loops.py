@@ -1,4 +1,4 @@
-"""The loops of `triangular`. Tables are (column, node), with the nodes in the order in which they are visited.
+"""The loops of `triangular`. Tables are (column, node) float32, with the nodes in the order of their visits.
 
 Given the elements before it, an element's offset is taken to be N(m, s^2), with
 
@@ -13,125 +13,113 @@ The noise is u, and for a dry gauge also the gap E > 0, with exp(-k v) = B + E (
 the quantile of a truncated logistic as the bound a moves, which is close to a normal's and has a closed form.
 """
 
-import math
-
 import numpy as np
 
 from raincast.field.fast.arithmetic import exp, vectorised
 from raincast.records import Array
 
-SHARPNESS = 2.0  # k
+SHARPNESS = np.float32(2)  # k
+ZERO, ONE = np.float32(0), np.float32(1)  # Python's numbers would turn the arithmetic into float64
 
 
 @vectorised
 def encode(
-    kind: Array, shrinkage: Array, d: Array, tau: float, m: Array, offsets: Array, read: Array, v: Array, u: Array,
-    gap: Array,
-) -> None:  # fmt: skip
+    kind: Array, s: Array, tau: float, m: Array, offsets: Array, read: Array, v: Array, u: Array, gap: Array
+) -> None:
     """Fill `v`, `u` and `gap`. `read` is the offset plus the nugget."""
-    for t in range(kind.shape[0]):
-        for i in range(kind.shape[1]):
-            s = shrinkage[t, i] * d[i]
-            inverse = 1 / math.sqrt(s * s + tau * tau)
-            reading = (np.float64(read[t, i]) - m[t, i]) * inverse
-            standard = (offsets[t, i] - m[t, i]) / s
-            bound = exp(SHARPNESS * m[t, i] * inverse)
-            v[t, i] = reading
-            gap[t, i] = (exp(-SHARPNESS * reading) - bound) / (1 + bound)
-            u[t, i] = standard if kind[t, i] == 0 else (standard - s * inverse * reading) / (tau * inverse)
+    for k in range(kind.size):
+        sd, mean = s.flat[k], m.flat[k]
+        inverse = ONE / np.sqrt(sd * sd + tau * tau)
+        reading = (read.flat[k] - mean) * inverse
+        standard = (offsets.flat[k] - mean) / sd
+        bound = exp(SHARPNESS * mean * inverse)
+        v.flat[k] = reading
+        gap.flat[k] = (exp(-SHARPNESS * reading) - bound) / (ONE + bound)
+        u.flat[k] = standard if kind.flat[k] == 0 else (standard - sd * inverse * reading) / (tau * inverse)
 
 
 @vectorised
 def decode(
-    kind: Array, shrinkage: Array, d: Array, tau: float, path: Array, propagator: Array, onward: Array,
-    forcing: Array, u: Array, gap: Array, m: Array, v: Array, y: Array,
+    kind: Array, s: Array, tau: float, share: Array, path: Array, onward: Array, u: Array, gap: Array, m: Array,
+    v: Array, y: Array,
 ) -> None:  # fmt: skip
-    """Fill `v` and `y`, and add to `m` its term in p. `onward` [j, i] is the weight of innovation j in element i."""
+    """Fill `v` and `y`, and add to `m` the term in p that comes from y. `share` is shrinkage^2.
+
+    `onward` [i] holds the weights of node i's y in the p of its own step, then in those of the next.
+    """
     nodes = kind.shape[1]
-    moved = np.zeros(nodes, np.float32)  # the part of p that comes from the last step
-    near = np.zeros(nodes, np.float32)  # and from this step's earlier nodes
+    p = np.zeros(onward.shape[1], np.float32)
     for t in range(kind.shape[0]):
         for i in range(nodes):
-            moved[i] += forcing[t, i]
-            s = shrinkage[t, i] * d[i]
-            inverse = 1 / math.sqrt(s * s + tau * tau)
-            mean = m[t, i] + shrinkage[t, i] * shrinkage[t, i] * (moved[i] + near[i])
+            sd = s[t, i]
+            inverse = ONE / np.sqrt(sd * sd + tau * tau)
+            mean = m[t, i] + share[t, i] * p[i]
             reading = -mean * inverse
             if kind[t, i] < 0:
-                bound = math.exp(-SHARPNESS * reading)
-                reading = -math.log(bound + gap[t, i] * (1 + bound)) / SHARPNESS
-            standard = u[t, i] if kind[t, i] == 0 else (s * reading + tau * u[t, i]) * inverse
+                bound = exp(-SHARPNESS * reading)
+                reading = -np.log(bound + gap[t, i] * (ONE + bound)) / SHARPNESS
+            standard = u[t, i] if kind[t, i] == 0 else (sd * reading + tau * u[t, i]) * inverse
             m[t, i] = mean
             v[t, i] = reading
-            y[t, i] = mean - path[t, i] + s * standard
-            innovation = y[t, i] - moved[i]
-            weights = onward[i, i + 1 :]
-            later = near[i + 1 :]
-            for j in range(len(later)):
-                later[j] += weights[j] * innovation
-            near[i] = 0
-        np.dot(propagator, y[t], moved)
+            y[t, i] = value = mean - path[t, i] + sd * standard
+            for j in range(len(p)):
+                p[j] += onward[i, j] * value
+        for i in range(nodes):
+            p[i], p[nodes + i] = p[nodes + i], ZERO
 
 
 @vectorised
 def weigh(
-    kind: Array, shrinkage: Array, d: Array, tau: float, m: Array, v: Array, u: Array, gap: Array, factors: Array,
-    slopes: Array,
-) -> float:  # fmt: skip
+    kind: Array, s: Array, tau: float, m: Array, v: Array, u: Array, gap: Array, factors: Array, slopes: Array
+) -> float:
     """The log of the elements' likelihood and Jacobian, but for the log of `factors` and of each s.
 
-    `slopes` (3, 2, column, node) receives the derivatives for m, log s and log tau: of the offset, then of the log.
+    `slopes` (3, 2, element) receives the derivatives for m, log s and log tau: of the offset, then of the log.
     """
     total = 0.0
-    for t in range(kind.shape[0]):
-        for i in range(kind.shape[1]):
-            k = kind[t, i]
-            s = shrinkage[t, i] * d[i]
-            inverse = 1 / math.sqrt(s * s + tau * tau)
-            # (v, u) is a rotation of the standardised offset and nugget.
-            cos, sin = (0.0, 1.0) if k == 0 else (s * inverse, tau * inverse)
-            nugget = 0.0 if k == 0 else sin * v[t, i] - cos * u[t, i]
-            standard = cos * v[t, i] + sin * u[t, i]
-            a = -m[t, i] * inverse
-            bound = exp(-SHARPNESS * a)
-            nearness = bound / (bound + gap[t, i] * (1 + bound))
-            v_by_a = nearness * (1 + gap[t, i]) if k < 0 else 1.0
-            total += (SHARPNESS * v[t, i] if k < 0 else 0.0) - nugget * nugget / 2
-            factors[t, i] = 1 + bound if k < 0 else (inverse if k > 0 else 1.0)
-            offset_by_a = s * cos * v_by_a
-            log_by_a = (SHARPNESS * nearness / (1 + bound) if k < 0 else 0.0) - nugget * sin * v_by_a
-            offset_turned = -s * nugget * cos * sin
-            log_turned = -nugget * standard * cos * sin
-            offset_widened = -offset_by_a * a
-            log_widened = -log_by_a * a - (1.0 if k > 0 else 0.0)
-            slopes[0, 0, t, i] = 1 - offset_by_a * inverse
-            slopes[0, 1, t, i] = -log_by_a * inverse
-            slopes[1, 0, t, i] = s * standard - offset_turned + offset_widened * cos * cos
-            slopes[1, 1, t, i] = 1 - log_turned + log_widened * cos * cos
-            slopes[2, 0, t, i] = offset_turned + offset_widened * sin * sin
-            slopes[2, 1, t, i] = log_turned + log_widened * sin * sin
+    for k in range(kind.size):
+        wet, dry, missing = kind.flat[k] > 0, kind.flat[k] < 0, kind.flat[k] == 0
+        sd, reading, noise, excess = s.flat[k], v.flat[k], u.flat[k], gap.flat[k]
+        inverse = ONE / np.sqrt(sd * sd + tau * tau)
+        # (v, u) is a rotation of the standardised offset and nugget.
+        cos, sin = (ZERO, ONE) if missing else (sd * inverse, tau * inverse)
+        nugget = ZERO if missing else sin * reading - cos * noise
+        standard = cos * reading + sin * noise
+        a = -m.flat[k] * inverse
+        bound = exp(-SHARPNESS * a)
+        nearness = bound / (bound + excess * (ONE + bound))
+        v_by_a = nearness * (ONE + excess) if dry else ONE
+        total += (SHARPNESS * reading if dry else ZERO) - nugget * nugget * np.float32(0.5)
+        factors.flat[k] = ONE + bound if dry else (inverse if wet else ONE)
+        offset_by_a = sd * cos * v_by_a
+        log_by_a = (SHARPNESS * nearness / (ONE + bound) if dry else ZERO) - nugget * sin * v_by_a
+        offset_turned = -sd * nugget * cos * sin
+        log_turned = -nugget * standard * cos * sin
+        offset_widened = -offset_by_a * a
+        log_widened = -log_by_a * a - (ONE if wet else ZERO)
+        slopes[0, 0, k] = ONE - offset_by_a * inverse
+        slopes[0, 1, k] = -log_by_a * inverse
+        slopes[1, 0, k] = sd * standard - offset_turned + offset_widened * cos * cos
+        slopes[1, 1, k] = ONE - log_turned + log_widened * cos * cos
+        slopes[2, 0, k] = offset_turned + offset_widened * sin * sin
+        slopes[2, 1, k] = log_turned + log_widened * sin * sin
     return total
 
 
 @vectorised
-def backpropagate(
-    shrinkage: Array, slopes: Array, behind: Array, backward: Array, by_offsets: Array, by_m: Array
-) -> None:
+def backpropagate(share: Array, slopes: Array, backward: Array, by_offsets: Array, by_m: Array) -> None:
     """Add to `by_offsets` what each offset does through later elements, and fill `by_m`.
 
-    `behind` and `backward` are the transposes of `decode`'s matrices.
+    `backward` [i] holds the weights in node i's p of the y of its own step, then of those of the last.
     """
-    nodes = shrinkage.shape[1]
-    carried = np.zeros(nodes, np.float32)
-    near = np.zeros(nodes, np.float32)
-    by_moved = np.zeros(nodes, np.float32)
-    for t in range(shrinkage.shape[0] - 1, -1, -1):
+    nodes = share.shape[1]
+    by_y = np.zeros(backward.shape[1], np.float32)
+    for t in range(share.shape[0] - 1, -1, -1):
         for i in range(nodes - 1, -1, -1):
-            by_offsets[t, i] += carried[i] + near[i]
-            by_m[t, i] = by_offsets[t, i] * slopes[0, 0, t, i] + slopes[0, 1, t, i]
-            by_p = shrinkage[t, i] * shrinkage[t, i] * by_m[t, i]
-            by_moved[i] = by_p - near[i]
-            near[i] = 0
-            for j in range(i):
-                near[j] += backward[i, j] * by_p
-        np.dot(behind, by_moved, carried)
+            by_offsets[t, i] = by_offset = by_offsets[t, i] + by_y[i]
+            by_m[t, i] = by_mean = by_offset * slopes[0, 0, t, i] + slopes[0, 1, t, i]
+            by_p = share[t, i] * by_mean
+            for j in range(len(by_y)):
+                by_y[j] += backward[i, j] * by_p
+        for i in range(nodes):
+            by_y[i], by_y[nodes + i] = by_y[nodes + i], ZERO

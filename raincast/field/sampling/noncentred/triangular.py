@@ -9,7 +9,7 @@ independent of the parameters.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -63,6 +63,10 @@ class Conditionals(NamedTuple):
     weights: Array  # [i, j] of innovation j in element i
     d: Array  # (node,) the standard deviations
 
+    def through(self, propagator: Array) -> Array:
+        """The weights of the last step in an element, given the earlier ones of its own step."""
+        return _single(propagator - self.weights @ propagator)
+
 
 class SequentialPrior:
     """`Conditionals` to first order around `anchor`, under the average wind. Without wind, G is exact.
@@ -109,7 +113,7 @@ class SequentialPrior:
         d = math.sqrt(vector[SIGMA2]) * np.exp(self.log_d + log_ratio * self.log_d_slope)
         linear = np.einsum("k,kij", change, self.propagators)
         propagators = np.array([linear, *self.propagators[1:]]) if self.windy else self._propagators(vector)
-        return Conditionals(propagators, propagators[0] - linear, weights, d)
+        return Conditionals(propagators, propagators[0] - linear, weights, d.astype(np.float32))
 
 
 def _single(matrices: Array) -> Array:
@@ -123,16 +127,11 @@ class Mapped(NamedTuple):
     vector: Array
     prior: Conditionals
     path: Array
-    base: Array
-    forcing: Array  # what the propagator's remainder makes of the path, which `path_slopes` cannot foresee
+    s: Array
+    pull: Array  # how far the later readings draw m from the path
     m: Array
     v: Array
     y: Array
-
-    def innovations(self) -> Array:
-        e = self.y - self.forcing
-        e[1:] -= self.y[:-1] @ self.prior.propagators[0].T
-        return e
 
 
 class TriangularMap:
@@ -144,24 +143,27 @@ class TriangularMap:
         self.prior = SequentialPrior(problem, approximation.anchor)
         self.order = self.prior.order
         self.kind = kind[self.order].T.copy()
+        self.share = approximation.shrinkage**2
         self.path_slopes = approximation.path_slopes.reshape(len(self.free), -1)
         self.work = Scratch(np.float32)
 
     def _begin(self, vector: Array) -> Mapped:
-        """With `m` still lacking its term in p, and `v` and `y` still to fill."""
+        """With `m` still lacking the term in p that comes from y, and `v` and `y` still to fill."""
         near = self.approximation
         change = (vector - near.anchor).astype(np.float32)
         prior = self.prior.at(vector)
         shift = (change[self.free] @ self.path_slopes).reshape(self.kind.shape)
         slope = near.factor_slope + near.factor_precision * shift + change[TAU2] * near.factor_slope_by_tau2
         path = near.path + shift
-        base = path + (near.shrinkage * prior.d.astype(np.float32)) ** 2 * slope
-        forcing = np.zeros_like(base)
-        np.matmul(near.field[:-1], prior.remainder.T, out=forcing[1:])
-        return Mapped(vector, prior, path, base, forcing, base.astype(float), np.empty(base.shape), np.empty_like(base))
+        s = near.shrinkage * prior.d
+        pull = s * s * slope
+        m = path + pull
+        if not self.prior.windy:  # `path_slopes` cannot foresee what the propagator's remainder makes of the path
+            m[1:] += self.share[1:] * (near.field[:-1] @ prior.through(prior.remainder).T)
+        return Mapped(vector, prior, path, s, pull, m, np.empty_like(m), np.empty_like(m))
 
-    def _constants(self, mapped: Mapped) -> tuple[Array, Array, Array, float]:
-        return self.kind, self.approximation.shrinkage, mapped.prior.d, math.sqrt(mapped.vector[TAU2])
+    def _constants(self, mapped: Mapped) -> tuple[Array, Array, Any]:
+        return self.kind, mapped.s, np.float32(math.sqrt(mapped.vector[TAU2]))
 
     def encode(self, vector: Array, offsets: Array, rng: np.random.Generator) -> tuple[Noise, Mapped]:
         """The noise of these offsets, with the dry gauges' nuggets drawn afresh."""
@@ -172,19 +174,18 @@ class TriangularMap:
         over = np.flatnonzero(read > 0)
         read.flat[over] = normal_below(offsets.flat[over].astype(float), tau, 0, rng)
         mapped.y[:] = offsets - mapped.path
-        e = mapped.innovations()
-        mapped.m[:] += self.approximation.shrinkage**2 * (mapped.y - e + e @ mapped.prior.weights.T)
-        noise = Noise(np.empty(read.shape), np.empty(read.shape))
+        p = mapped.y @ mapped.prior.weights.T
+        p[1:] += mapped.y[:-1] @ mapped.prior.through(mapped.prior.propagators[0]).T
+        mapped.m[:] += self.share * p
+        noise = Noise(np.empty_like(read), np.empty_like(read))
         loops.encode(*self._constants(mapped), mapped.m, offsets, read, mapped.v, *noise)
         return noise, mapped
 
     def decode(self, vector: Array, noise: Noise) -> tuple[Array, Mapped]:
         """The offsets that the noise gives under these parameters."""
         mapped = self._begin(vector)
-        matrices = mapped.prior.propagators[0], mapped.prior.weights.T.copy()
-        loops.decode(
-            *self._constants(mapped), mapped.path, *matrices, mapped.forcing, *noise, mapped.m, mapped.v, mapped.y
-        )
+        onward = np.vstack([mapped.prior.weights, mapped.prior.through(mapped.prior.propagators[0])]).T.copy()
+        loops.decode(*self._constants(mapped), self.share, mapped.path, onward, *noise, mapped.m, mapped.v, mapped.y)
         return np.ascontiguousarray((mapped.path + mapped.y).T[np.argsort(self.order)]), mapped
 
     def log_weight(self, mapped: Mapped, noise: Noise, by_offsets: Array) -> tuple[float, Array]:
@@ -194,25 +195,26 @@ class TriangularMap:
         """
         near = self.approximation
         vector = mapped.vector
-        propagators, _, weights, d = mapped.prior
-        factors = np.empty(self.kind.shape)
+        propagators, remainder, weights, d = mapped.prior
+        factors = np.empty_like(mapped.m)
         slopes = self.work("slopes", (3, 2, *self.kind.shape))
-        total = loops.weigh(*self._constants(mapped), mapped.m, mapped.v, *noise, factors, slopes)
-        total += np.log(factors, out=factors).sum() + len(factors) * np.log(d).sum()
+        total = loops.weigh(*self._constants(mapped), mapped.m, mapped.v, *noise, factors, slopes.reshape(3, 2, -1))
+        total += np.log(factors, out=factors).sum(dtype=float) + len(factors) * np.log(d, dtype=float).sum()
 
         direct = by_offsets[self.order].T.copy()
         by_offsets = direct.copy()
         by_m = np.empty_like(direct)
-        loops.backpropagate(near.shrinkage, slopes, propagators[0].T.copy(), weights, by_offsets, by_m)
-        by_p = near.shrinkage**2 * by_m
-        by_slope = by_p * (d**2).astype(np.float32)
-        by_log_d = by_offsets * slopes[1, 0] + slopes[1, 1] + 2 * (mapped.base - mapped.path) * by_m
-        by_log_d = by_log_d.sum(axis=0, dtype=float)
+        backward = np.hstack([weights, mapped.prior.through(propagators[0])])
+        loops.backpropagate(self.share, slopes, backward, by_offsets, by_m)
+        by_p = self.share * by_m
+        by_slope = mapped.s**2 * by_m
+        by_log_d = np.einsum("ti->i", by_offsets * slopes[1, 0] + slopes[1, 1] + 2 * mapped.pull * by_m)
         by_log_tau = np.vdot(by_offsets, slopes[2, 0]) + slopes[2, 1].sum()
-        by_weights = by_p.T @ mapped.innovations()
-        by_moved = (by_p - by_p @ weights)[1:].T
-        by_remainder = by_moved @ near.field[:-1]
-        by_propagator = by_moved @ mapped.y[:-1] + by_remainder
+        by_last = by_p[1:].T @ mapped.y[:-1]
+        by_forcing = np.zeros_like(by_last) if self.prior.windy else by_p[1:].T @ near.field[:-1]
+        by_weights = by_p.T @ mapped.y - by_last @ propagators[0].T - by_forcing @ remainder.T
+        by_remainder = by_forcing - weights.T @ by_forcing
+        by_propagator = by_last - weights.T @ by_last + by_remainder
 
         gradient = np.zeros(len(vector))
         gradient[self.free] = self.path_slopes @ (by_m - by_offsets + direct + near.factor_precision * by_slope).ravel()
