@@ -99,10 +99,10 @@ def record_length(case: Case, shorter: int = 720) -> None:
     skill_table([case], [{name: members["`auto`"] for name, members in found.items()}])
 
 
-def subsampling(case: Case) -> None:
-    """A field that is sampled from a part of the record, beside one sampled from all of it."""
-    found = {"Subsampled": case.hindcasts(AUTO)["`auto`"]}
-    found["Exact"] = replace(case, subsample=False, work=case.work / "exact").hindcasts(AUTO)["`auto`"]
+def approximation(case: Case) -> None:
+    """The default fit of a large record, beside the exact sampler on all of it."""
+    found = {"Approximate": case.hindcasts(AUTO)["`auto`"]}
+    found["Exact"] = replace(case, approximate=False, work=case.work / "exact").hindcasts(AUTO)["`auto`"]
     heading(case.network, "CRPS at gauges, mm", "Of the areal total, mm", "Variogram score")
     for name, members in found.items():
         kinds = quantities(case, members)
@@ -169,8 +169,8 @@ TABLES: dict[str, Callable[[], None]] = {
     "nwp": partial(versus_nwp, NORWAY),
     "left-out": partial(left_out, TEST_CASES),
     "record-length": partial(record_length, LONG_RECORD),
-    "subsampled-gauges": partial(subsampling, SUBTROPICS),
-    "subsampled-years": partial(subsampling, LONG_RECORD),
+    "approximate-gauges": partial(approximation, SUBTROPICS),
+    "approximate-years": partial(approximation, LONG_RECORD),
 }
 
 

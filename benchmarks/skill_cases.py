@@ -38,7 +38,7 @@ class Case:
     steps: int = 8
     every: int = 3  # steps between forecasts; three visits every time of day
     hidden: int = 0  # if set, every such gauge is withheld and forecast as a site
-    subsample: bool = True
+    approximate: bool = True
     work: Path = Path("runs/skill")
 
     @property
@@ -92,7 +92,7 @@ class Case:
         config = {
             "data": data,
             "train": {"start": self.start, "end": iso(times[self.trained - 1])},
-            "sampler": SHORT_FIT | {"subsample": self.subsample},
+            "sampler": SHORT_FIT | {"approximate": self.approximate},
             "forecast": forecast,
             "evaluate": evaluate | {"models": {files[name]: model for name, model in models.items()}},
             "output": output,

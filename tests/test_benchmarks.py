@@ -55,11 +55,11 @@ def test_each_table_of_skill_is_made_through_evaluate(networks, tmp_path, monkey
     skill.parts([case], rivals=lambda case: {})
     skill.left_out([case])
     skill.record_length(case, shorter=60)
-    skill.subsampling(case)
+    skill.approximation(case)
     skill.versus_nwp(replace(case, network="norway", steps=2))
     rows = dict(re.findall(r"^\| ([^|]+) \| (-?\d\.\d+)", capsys.readouterr().out, re.MULTILINE))
     assert {"Margins alone", "Field alone", "The last 60 steps", "Weather model"} < set(rows)
-    assert rows["Subsampled"] == rows["Exact"]  # So small a record is sampled whole.
+    assert rows["Approximate"] == rows["Exact"]  # So small a record is sampled exactly.
 
 
 def test_the_costs_are_measured(networks, tmp_path, monkeypatch, capsys, no_pages):

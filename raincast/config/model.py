@@ -125,7 +125,7 @@ class Sampler(Section):
         None, ge=0, le=1_000_000, description="A fixed warm-up per chain. Default: as long as the sampler needs."
     )
     draws: int | None = Field(None, ge=4, le=1_000_000, description="A fixed number of draws per chain.")
-    subsample: bool = Field(True, description="Let the preset `auto` sample its field from a part of a large record.")
+    approximate: bool = Field(True, description="Let the preset `auto` approximate its field's posterior.")
 
 
 class Simulate(Section):

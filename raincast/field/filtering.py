@@ -33,7 +33,7 @@ def predict(state: Moments, move: Array, noise: Array) -> Moments:
 
 
 @jit(fastmath=True, error_model="numpy")
-def _assumed_density_update(mean: Array, covariance: Array, levels: Array, kind: Array, tau2: float) -> float:
+def assumed_density_update(mean: Array, covariance: Array, levels: Array, kind: Array, tau2: float) -> float:
     """Update in place, given xi + nu = `levels` where `kind` is 1 and <= where it is -1. Return the log evidence."""
     evidence = 0.0
     column = np.empty(len(mean))
@@ -92,5 +92,5 @@ def update(structure: Structure, p: Parameters, state: Moments, levels: Array, k
 def _given_scale(p: Parameters, state: Moments, levels: Array, kind: Array, log_r: float) -> tuple[Moments, float]:
     """The update for one value of log r, and that value's log posterior density up to a constant."""
     state = Moments(state.mean.copy(), state.covariance.copy())
-    evidence = _assumed_density_update(*state, levels * math.exp(-log_r), kind, p.tau2)
+    evidence = assumed_density_update(*state, levels * math.exp(-log_r), kind, p.tau2)
     return state, evidence - (p.df + np.count_nonzero(kind > 0)) * log_r - p.df / 2 * math.exp(-2 * log_r)

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import xlog1py, xlogy
 
 from raincast.field.parameters import TAU2, Parameters, names
 from raincast.records import Array
@@ -36,8 +37,7 @@ class Prior(NamedTuple):
         v = np.asarray(value, float)
         with np.errstate(all="ignore"):
             result = -self.rate * v - self.precision * (v - self.centre) ** 2 / 2
-            result = result + (self.power * np.log(v) if self.power else 0)
-            result = result + (self.complement * np.log1p(-v) if self.complement else 0)
+            result = result + xlogy(self.power, v) + xlog1py(self.complement, -v)
         return np.where((v > self.low) & (v < self.high), result, -np.inf)
 
     def log_slope(self, value: float) -> float:
@@ -109,6 +109,16 @@ class Priors:
         labels = [names(self.terms)[i] for i in self.free]
         rows = [Prior() if self.folded and name == "alpha" else self.given[name] for name in labels]
         return np.array(rows, float).reshape(len(rows), len(Prior._fields))
+
+    def log_density(self, values: Array) -> Array:
+        """Of the sampled parameters' `values` (..., free), up to a constant."""
+        return Prior(*self.table.T).log_density(values).sum(axis=-1)
+
+    def vector(self, values: Array) -> Array:
+        """All the parameters, given the `values` (free,) of those that are sampled."""
+        vector = self.resting.copy()
+        vector[self.free] = values
+        return vector
 
     def prior(self, name: str) -> Prior:
         """The prior of a parameter that is sampled."""

@@ -9,6 +9,7 @@ from raincast.config import Config
 from raincast.errors import InputError
 from raincast.field.posterior import FieldPosterior
 from raincast.field.regressors import expand
+from raincast.field.sampling.stopping import Plan
 from raincast.field.structure import Nodes, Structure
 from raincast.fitting.covariates import observed_only, regressors_of, require_forecastable
 from raincast.fitting.pieces import Piece, cut
@@ -24,6 +25,8 @@ from raincast.runtime import memory
 from raincast.runtime.digests import digest
 
 LARGEST_CELL = 3  # times the median, in a network of several regions
+MOST_EXACT = 10_000  # steps times nodes, beyond which `auto` approximates
+MOST_COLLAPSED = 20  # parameters; the collapsed sampler's surrogate needs points as their square
 FEWEST_DAYS = 20  # a record of long steps is long enough with this many days
 
 
@@ -35,6 +38,29 @@ class Job:
     fitted: Fitted  # still without draws or margins
     pieces: tuple[Piece, ...]  # one for each of its fields
     projection: str | None
+    approximate: bool
+
+    @property
+    def plan(self) -> Plan:
+        """Student-t tails and very many covariates are left to the exact sampler, whatever the size."""
+        plan = Plan(**self.config.sampler.model_dump(exclude={"approximate"}))
+        problems = [piece.problem for piece in self.pieces]
+        suited = all(not one.structure.student and 0 < len(one.priors.free) <= MOST_COLLAPSED for one in problems)
+        return replace(plan, method="collapsed") if self.approximate and suited else plan
+
+    @property
+    def approximations(self) -> list[str]:
+        """What users are told of them."""
+        notes = []
+        if self.plan.method == "collapsed":
+            notes.append("The field's posterior is approximate, from its filter. See sampler.approximate.")
+        if not all(piece.whole for piece in self.pieces):
+            sampled = sum(np.isfinite(piece.problem.panel.rain).sum() for piece in self.pieces)
+            share = sampled / np.isfinite(self.observations.rain).sum()
+            notes.append(
+                f"The field's parameters are sampled from {share:.0%} of the readings; all else uses every one."
+            )
+        return notes
 
     @property
     def fingerprint(self) -> str:
@@ -111,16 +137,17 @@ def prepare(config: Config, inputs: Inputs, start: np.datetime64, end: np.dateti
     nwp = inputs.nwp.between(start, end, end).at(nodes.ids) if inputs.nwp else None
     fitted = Fitted(nodes, len(network.stations), network.cells.areas, step, (), np.timedelta64(0, "s"))
     divisible = config.model.preset == "auto" and config.sampler.method == "auto"
-    approximate = divisible and config.sampler.subsample
+    approximate = divisible and config.sampler.approximate and steps * len(nodes) > MOST_EXACT
     outlines = _outlines(fitted, divisible)
     if len(outlines) > 1:  # Cells at a coast reach across the sea, and would outweigh all others in the kernel.
         fitted = replace(fitted, areas=np.minimum(fitted.areas, LARGEST_CELL * np.median(fitted.areas)))
-    job = Job(config, observations, nwp, fitted, (), network.projection.definition if network.projection else None)
-    _require_memory(job, max(len(members) for members, _ in outlines), approximate, workers)
+    projection = network.projection.definition if network.projection else None
+    job = Job(config, observations, nwp, fitted, (), projection, approximate)
+    _require_memory(job, max(len(members) for members, _ in outlines), workers)
     regions, pieces = [], []
     for number, (members, core) in enumerate(outlines, 1):
         name = f"region {number}" if len(outlines) > 1 else ""
-        region, own_pieces = _region(job, structure, members, core, approximate, name)
+        region, own_pieces = _region(job, structure, members, core, name)
         regions.append(region)
         pieces += own_pieces
     fitted = replace(fitted, regions=tuple(regions), run_interval=_run_interval(job, regions[0].fields[0]))
@@ -140,9 +167,7 @@ def _outlines(fitted: Fitted, divisible: bool) -> list[tuple[Array, Array]]:
     return outlines
 
 
-def _region(
-    job: Job, structure: Structure, members: Array, core: Array, approximate: bool, name: str
-) -> tuple[Region, list[Piece]]:
+def _region(job: Job, structure: Structure, members: Array, core: Array, name: str) -> tuple[Region, list[Piece]]:
     model = job.config.model
     region = Region(job.fitted.nodes.take(members), int((members < job.fitted.gauges).sum()), core, ())
     times = job.observations.times
@@ -153,10 +178,10 @@ def _region(
         region = replace(region, climate=Climate.learn(known.observations, gauges, structure.threshold))
     regressors = regressors_of(model, region.with_climate(training))
     field = FieldPosterior(structure, Nodes(region.nodes.xy, job.fitted.areas[members]), regressors, np.empty(0))
-    return cut(replace(region, fields=(field,)), training, model, approximate, name)
+    return cut(replace(region, fields=(field,)), training, model, job.approximate, name)
 
 
-def _require_memory(job: Job, nodes: int, approximate: bool, workers: int) -> None:
+def _require_memory(job: Job, nodes: int, workers: int) -> None:
     """`nodes` is the size of the largest region. The bytes for each step and node come from measured peaks."""
     config = job.config
     chains = config.sampler.chains
@@ -166,7 +191,7 @@ def _require_memory(job: Job, nodes: int, approximate: bool, workers: int) -> No
     sampling += 24 * nodes * at_work * (config.sampler.method == "gibbs")
     margins = (1000 + 40 * job.leads) * bool(job.leads)
     steps = len(job.observations.times)
-    size = steps * nodes * (margins + sampling * (not approximate))
+    size = steps * nodes * (margins + sampling * (not job.approximate))
     cure = "shorten the training period, or lower --jobs or sampler.chains"
     memory.require(size, f"Fitting {steps:,} steps at {nodes:,} places", cure)
 

@@ -20,10 +20,10 @@ from raincast.known import InputsAsOf
 from raincast.margins.climate import month
 from raincast.records import Array, pick
 
-MOST_EXACT = 32_000  # steps times nodes
-SAMPLED = (10_000, 16_000)  # steps times nodes in a piece of a larger record: the least and the most
-USUAL_STEPS = 720  # beyond these the piece grows as their root, since it must stand for more kinds of weather
+MOST_WHOLE = 32_000  # steps times nodes
+SAMPLED = 16_000  # steps times nodes in a piece of a larger record
 FEWEST_NODES = 36
+MOST_NODES = 50  # the filter's cost grows as their cube
 FEWEST_WET = 600  # readings; in a dry climate the piece grows until it has about so many
 STRETCH = 40  # steps
 GAP = 2  # blank steps between stretches, over which the field forgets most of the last
@@ -36,7 +36,7 @@ class Piece:
 
     label: str  # empty if there is only one
     problem: Problem
-    exact: bool  # whether it holds all of the region's record
+    whole: bool  # whether it holds all of the region's record
 
 
 def cut(
@@ -45,8 +45,8 @@ def cut(
     """The region with one field for each piece. `region` has one field, and `training` is a series at its nodes."""
     (field,) = region.fields
     panel = region.panel(field, training)
-    if panel.rain.size <= MOST_EXACT or not may_subsample:
-        return region, [Piece(name, _problem(model, field, field.nodes, panel), exact=True)]
+    if (panel.rain.size <= MOST_WHOLE and len(field.nodes) <= MOST_NODES) or not may_subsample:
+        return region, [Piece(name, _problem(model, field, field.nodes, panel), whole=True)]
     seasons = [ALL_YEAR]
     if region.climate is not None and region.climate.has_seasons:
         seasons = sorted(HALF_YEARS, key=lambda months: month(training.times[-1:])[0] not in months)
@@ -69,13 +69,13 @@ def _subsample(field: FieldPosterior, panel: Panel, core: Array) -> tuple[Nodes,
     nodes = field.nodes
     known = np.isfinite(panel.rain)
     steps = np.flatnonzero(known.any(axis=1)) if known.any() else np.arange(min(STRETCH, len(known)))
-    size = np.clip(SAMPLED[0] * (len(steps) / USUAL_STEPS) ** 0.5, *SAMPLED)
     patchy = known.sum(axis=0) < known.sum(axis=0).max() / 2
     shuffled = np.random.default_rng(0).permutation(len(nodes))
-    chosen = np.sort(np.lexsort((shuffled, ~core, patchy))[: max(int(size / len(steps)), FEWEST_NODES)])
+    chosen = np.sort(np.lexsort((shuffled, ~core, patchy))[: np.clip(SAMPLED // len(steps), FEWEST_NODES, MOST_NODES)])
     areas = np.bincount(distances(nodes.xy, nodes.xy[chosen]).argmin(axis=1), nodes.areas * core, len(chosen))
     wet = field.structure.wet(panel.rain[steps][:, chosen]).sum(axis=1)
-    rows = _stretches(steps, wet, share=max(size / (len(steps) * len(chosen)), FEWEST_WET / max(wet.sum(), FEWEST_WET)))
+    share = max(SAMPLED / (len(steps) * len(chosen)), FEWEST_WET / max(wet.sum(), FEWEST_WET))
+    rows = _stretches(steps, wet, min(share, 1))
     sample = Panel(pick(panel.rain[:, chosen], rows), panel.design[rows][:, chosen], panel.wind[rows])
     return Nodes(nodes.xy[chosen], np.maximum(areas, nodes.areas[chosen])), sample
 

@@ -11,7 +11,7 @@ from raincast.config import Config
 from raincast.config.model import Model
 from raincast.errors import InputError
 from raincast.field.parameters import SCALARS
-from raincast.field.sampling.chains import Chains, Plan, sample_all
+from raincast.field.sampling.chains import Chains, sample_all
 from raincast.fitting.job import Job, prepare
 from raincast.forecasting.field_forecast import hindcast_scores
 from raincast.forecasting.fitted import Region
@@ -29,7 +29,7 @@ from raincast.storage.provenance import attributes
 
 log = logging.getLogger(__name__)
 
-PRELOAD = ("raincast.field.sampling.chains", "raincast.field.sampling.hmc", "scipy.sparse.linalg")
+PRELOAD = (*(f"raincast.field.sampling.{name}" for name in ("chains", "hmc", "collapsed")), "scipy.sparse.linalg")
 
 
 def sample_fields(
@@ -37,7 +37,7 @@ def sample_fields(
 ) -> tuple[Posterior, list[Chains]]:
     """A posterior without margins, and each piece's chains. The caller removes the checkpoint once they are stored."""
     problems = [piece.problem for piece in job.pieces]
-    plan = Plan(**job.config.sampler.model_dump(exclude={"subsample"}))
+    plan = job.plan
     key = digest(problems, plan)  # not the margins' settings, which may have to change if they ran out of memory
     saved = load_checkpoint(key, checkpoint) if resume else None
     if saved:
@@ -111,6 +111,8 @@ def train(
     with suppress(InputError):
         if (stored := read_posterior(store)).fingerprint == job.fingerprint:
             return stored
+    for note in job.approximations:
+        log.info("%s: %s", store.stem, note)
     checkpoint = store.with_suffix(".checkpoint")
     posterior, runs = sample_fields(job, executor, checkpoint, resume=True, label=f"Fitting {store.stem}")
     posterior = add_margins(job, posterior, executor)

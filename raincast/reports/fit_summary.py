@@ -38,10 +38,7 @@ def describe(job: Job, posterior: Posterior) -> tuple[str, ...]:
             notes.append(f"{dry} of {len(margins)} regions had too little rain to be calibrated.")
     if len(fitted.regions) > 1:
         notes.append(f"The network is fitted as {len(fitted.regions)} overlapping regions.")
-    if not all(piece.exact for piece in job.pieces):
-        sampled = sum(np.isfinite(piece.problem.panel.rain).sum() for piece in job.pieces)
-        share = sampled / np.isfinite(job.observations.rain).sum()
-        notes.append(f"The field's parameters are sampled from {share:.0%} of the readings; all else uses every one.")
+    notes += job.approximations
     if len(job.pieces) > 1:
         notes.append(f"Parameters without a label are those of {job.pieces[0].label}.")
     return tuple(notes)

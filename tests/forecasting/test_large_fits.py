@@ -65,8 +65,9 @@ def test_regions_forecast_like_one_fit_and_stay_coherent_across_their_border(tmp
 
 @pytest.fixture
 def long_record(tmp_path, monkeypatch):
-    monkeypatch.setattr(pieces, "MOST_EXACT", 3000)
-    monkeypatch.setattr(pieces, "SAMPLED", (900, 900))
+    monkeypatch.setattr("raincast.fitting.job.MOST_EXACT", 3000)
+    monkeypatch.setattr(pieces, "MOST_WHOLE", 3000)
+    monkeypatch.setattr(pieces, "SAMPLED", 900)
     monkeypatch.setattr(pieces, "FEWEST_NODES", 6)
     monkeypatch.setattr(pieces, "FEWEST_WET", 100)
     data = moving_rain(800, 8, hours=24).write(tmp_path)
@@ -98,7 +99,8 @@ def test_a_long_record_is_sampled_in_stretches_of_each_half_year(long_record):
 
 @pytest.mark.parametrize("wet_days", [range(300, 330), [k for k in range(720) if k % 240 < 80]])
 def test_the_sample_holds_its_share_of_the_rain_however_that_is_bunched(tmp_path, monkeypatch, wet_days):
-    monkeypatch.setattr(pieces, "MOST_EXACT", 3000)
+    monkeypatch.setattr(pieces, "MOST_WHOLE", 3000)
+    monkeypatch.setattr(pieces, "SAMPLED", 10_000)
     world = moving_rain(720, 33)
     rain = world.observations.rain * np.isin(np.arange(720), wet_days)[:, None]
     (piece,) = prepared({"data": world.with_rain(rain).write(tmp_path)}).pieces
@@ -140,9 +142,25 @@ def test_pieces_on_a_pool_and_resumed_give_the_same_draws(long_record, monkeypat
 
 
 @pytest.mark.parametrize(
-    "exact", [{"model": {"preset": "convar"}}, {"sampler": {"method": "gibbs"}}, {"sampler": {"subsample": False}}]
+    "exact", [{"model": {"preset": "convar"}}, {"sampler": {"method": "gibbs"}}, {"sampler": {"approximate": False}}]
 )
 def test_an_exact_fit_sees_every_reading(long_record, exact):
-    (piece,) = prepared(long_record | exact).pieces
-    assert piece.exact
+    job = prepared(long_record | exact)
+    (piece,) = job.pieces
+    assert job.plan.method == job.config.sampler.method and not job.approximations
     assert np.isfinite(piece.problem.panel.rain).sum() == 800 * 8
+
+
+@pytest.mark.parametrize(
+    ("settings", "method"),
+    [({}, "collapsed"), ({"model": {"tails": "student"}}, "auto"), ({"train": {"last": "300d"}}, "auto")],
+)
+def test_the_filter_stands_in_only_on_a_large_gaussian_record_and_the_fit_says_so(long_record, settings, method):
+    job = prepared(long_record | settings)
+    assert job.plan.method == method
+    assert ("posterior is approximate" in " ".join(job.approximations)) == (method == "collapsed")
+
+
+def test_a_short_record_of_many_gauges_is_thinned_since_the_filter_is_cubic_in_them(tmp_path):
+    (piece,) = prepared({"data": moving_rain(100, 120).write(tmp_path)}).pieces
+    assert piece.problem.panel.rain.shape == (100, pieces.MOST_NODES)

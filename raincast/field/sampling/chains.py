@@ -8,7 +8,9 @@ import importlib
 import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,7 @@ from raincast.runtime.progress import progress
 
 __all__ = ["Chains", "Checkpoint", "Plan", "sample_all"]
 
-SAMPLERS = {"auto": "raincast.field.sampling.hmc", "gibbs": "raincast.field.sampling.gibbs"}
+SAMPLERS = {"auto": "hmc", "collapsed": "collapsed", "gibbs": "gibbs"}  # by method
 CHUNK_SCALE = 2e4  # iterations times the root of the field's size: a second or two, more where states are large
 
 
@@ -44,8 +46,12 @@ class Task(NamedTuple):
     chunk: Chunk
 
 
+def _sampler(method: str) -> ModuleType:
+    return importlib.import_module(f"raincast.field.sampling.{SAMPLERS[method]}")
+
+
 def _run_chunk(task: Task) -> Sampled:
-    return importlib.import_module(SAMPLERS[task.method]).run(task.problem, task.state, task.chunk)
+    return _sampler(task.method).run(task.problem, task.state, task.chunk)
 
 
 def sample_all(
@@ -84,7 +90,7 @@ def sample_all(
 
 def _fresh_run(problem: Problem, plan: Plan) -> Run:
     no_draws = np.empty((plan.chains, 0, len(problem.priors.resting)))
-    warmup = importlib.import_module(SAMPLERS[plan.method]).WARMUP if plan.warmup is None else plan.warmup
+    warmup = _sampler(plan.method).WARMUP if plan.warmup is None else plan.warmup
     return Run(warmup, 0, plan.first_target, ({},) * plan.chains, no_draws, {})
 
 
@@ -98,9 +104,14 @@ def _advance(
     waiting = iter([index for index, run in enumerate(runs) if run.states])
     under_way: deque[tuple[int, int, int, Callable[[], Sampled]]] = deque()
     arrived: dict[int, list[Sampled]] = defaultdict(list)
+    sampler = _sampler(plan.method)
+
+    def halts(run: Run) -> list[int]:
+        """The iterations at which the chains wait for each other."""
+        return [*(max(round(share * run.warmup), 1) for share in getattr(sampler, "MEETINGS", ())), run.end]
 
     def start_chunk(index: int, chain: int, state: State, first: int) -> None:
-        last = _chunk_end(problems[index], first, runs[index].end)
+        last = _chunk_end(problems[index], first, min(halt for halt in halts(runs[index]) if halt > first))
         chunk = Chunk(plan.seed, index * plan.chains + chain, first, last, runs[index].warmup)
         result = executor.start(_run_chunk, Task(plan.method, problems[index], state, chunk))
         under_way.append((index, chain, last, result))
@@ -114,15 +125,18 @@ def _advance(
     while under_way:
         index, chain, last, result = under_way.popleft()
         arrived[index].append(result())
-        at_target = last == runs[index].end
-        if not at_target:
+        halted = last in halts(runs[index])
+        if not halted:
             start_chunk(index, chain, arrived[index][-1].state, last)
         if len(arrived[index]) < plan.chains:
             continue
         runs[index] = runs[index].extended(arrived.pop(index))
         chains = None
-        if at_target:
+        if last == runs[index].end:
             runs[index], chains = decide(runs[index], problems[index].priors.free, plan)
+        if halted:
+            if runs[index].states and hasattr(sampler, "meet"):
+                runs[index] = replace(runs[index], states=sampler.meet(problems[index], runs[index].states))
             following = index if runs[index].states else next(waiting, None)
             if following is not None:
                 start_chains(following)

@@ -18,7 +18,8 @@ from raincast.field.sampling.chunks import Sampled, State
 from raincast.field.sampling.convergence import LARGEST_RHAT, bulk_ess, rhat, tail_ess
 from raincast.records import Array
 
-MAX_DRAWS = {"auto": 40_000, "gibbs": 200_000}
+MAX_DRAWS = {"auto": 40_000, "collapsed": 40_000, "gibbs": 200_000}
+FEWEST_DRAWS = {"auto": 3, "collapsed": 1.6, "gibbs": 3}  # for each effective one
 LOW_ACCEPTANCE = 0.2  # of the non-centred update, which is tuned to about 0.8
 SLOW = 12  # draws needed per iteration of the warm-up, beyond which another is worth its cost
 LONGEST_WARMUP = 600
@@ -26,7 +27,7 @@ LONGEST_WARMUP = 600
 
 @dataclass(frozen=True)
 class Plan:
-    """The `sampler` section of a config."""
+    """The `sampler` section of a config, but that `method` may also be `collapsed`."""
 
     method: str = "auto"
     chains: int = 4
@@ -44,7 +45,7 @@ class Plan:
     @property
     def first_target(self) -> int:
         """The draws per chain at which convergence is first judged."""
-        return self.draws or min(max(3 * self.ess // self.chains, 100), self.limit)
+        return self.draws or min(max(int(FEWEST_DRAWS[self.method] * self.ess / self.chains), 100), self.limit)
 
 
 class Chains(NamedTuple):
