@@ -62,6 +62,16 @@ def cores(data: Path, work: Path) -> Iterator[str]:
         yield f"{name} on two cores: {min(one) / min(two):.2f} times one (target 1.8; seconds in each turn: {turns})"
 
 
+def approximation(data: Path, work: Path) -> Iterator[str]:
+    """The default fit of 90 days, beside the exact sampler's."""
+    config, default = _season(data, work)
+    exact = raincast("fit", config, "--output", str(work / "exact"), "--set", "sampler.approximate=false")
+    yield f"The exact posterior: {exact.cpu / default.cpu:.1f} times the cost; {_describe(exact)}"
+    for ours, true in zip(default.result["parameters"], exact.result["parameters"], strict=True):
+        shift, width = (ours["mean"] - true["mean"]) / true["sd"], ours["sd"] / true["sd"]
+        yield f"  {true['name']}: the mean is off by {shift:+.2f} standard deviations, which are {width:.2f} as wide"
+
+
 def fits(data: Path, work: Path) -> Iterator[str]:
     """Converged default fits, as multiples of that of 90 days."""
     unit = _season(data, work)[1]
@@ -124,7 +134,7 @@ def loading(data: Path, work: Path) -> Iterator[str]:
 
 
 PARTS = {"compiling": compiling, "samplers": samplers.compare, "cores": cores, "loading": loading}
-PARTS |= {"daily": daily, "fits": fits, "gauges": gauges}
+PARTS |= {"daily": daily, "approximation": approximation, "fits": fits, "gauges": gauges}
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Regions and half-years, on a small network with the limits lowered to match."""
+"""Approximations, regions and half-years, on a small network with the limits lowered to match."""
 
 from contextlib import nullcontext
 
@@ -130,7 +130,8 @@ def test_pieces_on_a_pool_and_resumed_give_the_same_draws(long_record, monkeypat
 
     def interrupted(reached, *where):
         save_checkpoint(reached, *where)
-        raise KeyboardInterrupt
+        if not reached.runs[0].states:
+            raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(training, "save_checkpoint", interrupted)
@@ -138,7 +139,8 @@ def test_pieces_on_a_pool_and_resumed_give_the_same_draws(long_record, monkeypat
     totals = []
     with showing(lambda *task: nullcontext(lambda done, total, detail: totals.append((done, total, detail)))):
         np.testing.assert_equal(training.sample_fields(job, Executor(), checkpoint, True, "")[1], whole)
-    assert totals == [(100, 100, "2 of 2 pieces done")]  # Only the second was left to do.
+    assert totals[0] == (51, 100, "1 of 2 pieces done")  # Only the second was left to do.
+    assert totals[-1] == (100, 100, "2 of 2 pieces done")
 
 
 @pytest.mark.parametrize(
