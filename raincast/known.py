@@ -59,11 +59,10 @@ class InputsAsOf:
         return len(self.observations.ids)
 
     @property
-    def altitude(self) -> Array:
-        """(place,) m. A place without one takes that of the gauges around it, or else 0."""
-        return np.nan_to_num(
-            self.network.at_places(self.places.columns.get("altitude", np.zeros(self.gauges))[None])[0]
-        )
+    def points(self) -> Array:
+        """(place, 3) km east, north and up. A place without an altitude takes that of the gauges around it."""
+        altitude = self.network.at_places(self.places.columns.get("altitude", np.zeros(self.gauges))[None])
+        return np.column_stack([self.places.xy, np.nan_to_num(altitude[0]) / 1000])
 
     def observed(self, name: str) -> Array:
         """(row, gauge): `precipitation`, `late_rain` or a weather column. NaN where it is not known."""

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raincast.forecasting.fitted import Fitted, Region
-from raincast.geometry.areal import areal_mean
 from raincast.geometry.regions import shares
-from raincast.geometry.weights import area_weights, interior_points
+from raincast.geometry.weights import area_weights, areal_mean, interior_points
 from raincast.records import Array, Ensemble, Places, join, positions
 
 MOVED = 1.0  # km: further than this from where it was fitted, a gauge counts as another

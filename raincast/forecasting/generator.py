@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from raincast.field.members import NoiseMap, regional_noise
+from raincast.field.members import regional_noise
 from raincast.field.parameters import Parameters
 from raincast.forecasting.coverage import Coverage, Part
 from raincast.forecasting.dependence import estimate, standard_field, whole_tips
@@ -24,12 +24,10 @@ CHUNK_VALUES = 500_000  # steps times places
 class RegionalGenerator:
     """One region's part of a run, with the dependence of each of its seasons."""
 
-    def __init__(
-        self, part: Part, mixing: NoiseMap | None, record: Observations | None, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, fitted: Fitted, part: Part, record: Observations | None, rng: np.random.Generator) -> None:
         assert part.region.climate is not None
         self.part = part
-        self.mixing = mixing
+        self.noise_map = fitted.noise_maps[part.number]
         self.climate = part.region.climate.at(part.places)
         self.dependence = {field.months: estimate(part.region, field, record, rng) for field in part.region.fields}
         apart = distances(part.places.xy, part.places.xy)
@@ -41,7 +39,7 @@ class RegionalGenerator:
         field = self.part.region.field_at(times[0])
         margin = (white.shape[1] - len(times)) // 2
         draw = Parameters.from_vector(rng.choice(rng.choice(field.draws)))
-        own = regional_noise(white, self.part.positions, self.mixing)
+        own = regional_noise(white, self.part.positions, self.noise_map)
         fitted = standard_field(field, draw, self.part.passive, own[:2, margin - field.spin_up : -margin])
         components = zip(self.dependence[field.months], own[2:], self.roots[field.months], strict=True)
         added = [one.in_time(noise)[margin:-margin] @ root for one, noise, root in components]
@@ -56,7 +54,7 @@ def generate(
 ) -> Iterator[Ensemble]:
     """The rain at these consecutive `times`, as one member for each chunk. The dependence is matched to `record`."""
     places = len(coverage.places)
-    regions = [RegionalGenerator(*one, record, rng) for one in zip(coverage.parts, fitted.noise_maps, strict=True)]
+    regions = [RegionalGenerator(fitted, part, record, rng) for part in coverage.parts]
     margin = max(*(region.margin for region in regions), *(field.spin_up for field in fitted.fields))
     white = rng.standard_normal((5, 2 * margin, places))
     most = world_record(fitted.step / np.timedelta64(1, "h"))

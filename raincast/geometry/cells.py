@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import shapely
 
 from raincast.geometry.voronoi import SAME_PLACE, covering_cells, distances, distinct, nearest, rings, spacing
 from raincast.records import Array
@@ -26,16 +27,12 @@ class Cells:
 
 def polygonal(shape: Shape) -> Shape:
     """A shape without the stray lines and points that an intersection or a repair can leave."""
-    import shapely
-
     parts = [part for part in shapely.get_parts(shapely.get_parts(shape)) if part.area > 0]
     return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
 
 
 def buffered_hull(xy: Array) -> Shape:
     """The convex hull of points (point, 2) in km, widened by half their spacing: a grid gets equal cells."""
-    import shapely
-
     spots, _ = distinct(xy)
     hull = shapely.multipoints(spots).convex_hull
     width = LONE_SPACING
@@ -50,8 +47,6 @@ def buffered_hull(xy: Array) -> Shape:
 
 def clipped_cells(xy: Array, domain: Shape) -> Cells:
     """Split the domain among points (point, 2) in km."""
-    import shapely
-
     spots, spot = distinct(xy)
     pieces = shapely.intersection(covering_cells(spots, shapely.bounds(domain)), domain)
     polygons = np.array([polygonal(piece) for piece in pieces], dtype=object)[spot]

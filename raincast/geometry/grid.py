@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import shapely
 
 from raincast.geometry.cells import Shape
 from raincast.geometry.projection import Projection
@@ -23,8 +24,6 @@ class Grid:
     @classmethod
     def over(cls, domain: Shape, spacing: float, projection: Projection | None) -> Self:
         """The cells' edges lie on multiples of `spacing`, in km, so a changed domain moves no cell."""
-        import shapely
-
         corners = np.reshape(domain.bounds, (2, 2)) / spacing
         x, y = ((np.arange(np.floor(low), np.ceil(high)) + 0.5) * spacing for low, high in corners.T)
         inside = shapely.intersects_xy(domain, x, y[:, None])

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+import shapely
 
 from raincast.geometry.cells import Shape
 from raincast.geometry.voronoi import covering_cells, distances, distinct, nearest
@@ -20,8 +21,6 @@ def area_weights(xy: Array, polygons: Iterable[Shape]) -> Array:
 
     Rows sum to 1 wherever the polygon lies. Points that coincide split their weight.
     """
-    import shapely
-
     shapes = list(polygons)
     if not shapes:
         return np.empty((0, len(xy)))
@@ -30,6 +29,19 @@ def area_weights(xy: Array, polygons: Iterable[Shape]) -> Array:
     overlaps = np.array([shapely.area(shapely.intersection(cells, shape)) for shape in shapes])
     weights = (overlaps / np.bincount(spot))[:, spot]
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def areal_mean(rain: Array, weights: Array, least_share: float = 1.0) -> Array:
+    """(..., area) from rain (..., point) and the points' weights (area, point), whose rows sum to 1.
+
+    Points that have a value share out the weight of those that are NaN. A mean is NaN unless they stand for at least
+    `least_share` of the area.
+    """
+    present = np.isfinite(rain)
+    if present.all():
+        return rain @ weights.T
+    share = present @ weights.T
+    return np.where(present, rain, 0) @ weights.T / np.where(share >= least_share - 1e-9, share, np.nan)
 
 
 def interior_points(polygon: Shape, count: int) -> Array:
@@ -65,8 +77,6 @@ def splitting_points(xy: Array, domain: Shape, count: int) -> Array:
 
 def _even_samples(polygon: Shape, count: int) -> Array:
     """(count, 2) points of even density. Going through triangles serves thin and scattered shapes too."""
-    import shapely
-
     triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(polygon))
     total = np.cumsum(shapely.area(triangles))
     rank = np.arange(count) + 0.5

@@ -48,7 +48,7 @@ class BetweenGauges:
         if (rain[np.isfinite(rain).sum(1) > 1] > 0).sum() < FEWEST_WET_READINGS:
             return None
         roots = np.sqrt(rain / _relative(climate, known))
-        points = _points(known)
+        points = known.points
         kriging = Kriging(np.log(known.network.radius)).fit(points[steady], known.network.filled(roots)[:, steady])
         model = cls(climate, kriging.discounting(points, roots))
         candidates: dict[str, Candidate] = {}
@@ -102,7 +102,7 @@ class BetweenGauges:
         scale = np.sqrt(relative)
         modelled = np.broadcast_to((nwp / scale)[:, : known.gauges], rain.shape)
         fields = np.array([np.sqrt(rain), rain, rain > 0, modelled])
-        points = _points(known)
+        points = known.points
         usual = self.kriging
 
         def kriged(kriging: Kriging, shift: Array | float = 0.0) -> Array:
@@ -139,8 +139,3 @@ def _relative(climate: Climate, known: InputsAsOf) -> Array:
     local = climate.at(known.places).during(known.times)
     usual = local.wet_chance * local.mean_excess
     return (usual / usual[:, : known.gauges].mean(1, keepdims=True)) ** RELIANCE
-
-
-def _points(known: InputsAsOf) -> Array:
-    """(place, 3) km."""
-    return np.column_stack([known.places.xy, known.altitude / 1000])

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from raincast.records import Array, known_mean
 
@@ -50,8 +51,6 @@ class Kriging:
         return replace(self, noise=np.fmax(excess, 0))
 
     def correlation(self, first: Array, second: Array) -> Array:
-        from scipy.spatial.distance import cdist
-
         level = np.sqrt(1 + self.stretch**2 + self.shear**2)
         m = np.diag([level + self.stretch, level - self.stretch, np.exp(self.log_height)])
         m[0, 1] = m[1, 0] = self.shear

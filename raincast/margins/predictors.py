@@ -380,7 +380,7 @@ def nwp_instability(x: Context, lead: int) -> Array:
 @from_nwp_weather()
 def nwp_upslope(x: Context, lead: int) -> Array:
     """Rain that the wind drives up a slope is heavier than a coarse model makes it."""
-    east, north = x.network.local_slopes(x.known.altitude[None], x.network.near_range)
+    east, north = x.network.local_slopes(1000 * x.known.points[None, :, 2], x.network.near_range)
     return (x.forecast("wind_u", lead) * east + x.forecast("wind_v", lead) * north) * nwp_here(x, lead)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from raincast.config.schema import BASELINES
-from raincast.geometry.areal import areal_mean
+from raincast.geometry.weights import areal_mean
 from raincast.records import Array, Observations, WeatherModel
 
 RANDOM_BASELINES = ("nwp",)  # whose members are random draws, not quantiles

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from raincast.errors import InputError
 from raincast.geometry.projection import near_longitude, unit_vectors
@@ -103,8 +104,6 @@ def _cross(first: Array, second: Array) -> Array:
 
 def _nearest(points: Array, lonlat: Array) -> tuple[Array, Array]:
     """Each place's nearest point, and the chord to it on the unit sphere."""
-    from scipy.spatial import KDTree
-
     known = np.flatnonzero(np.isfinite(points).all(axis=1))
     tree = KDTree(unit_vectors(points[known]), leafsize=256, balanced_tree=False, compact_nodes=False)
     chord, nearest = tree.query(unit_vectors(lonlat))
