@@ -12,7 +12,7 @@ from raincast.field.sampling.chunks import Chunk
 from raincast.field.sampling.hmc.chain import Chain
 from raincast.field.sampling.hmc.tuning import first_guess
 from raincast.field.sampling.noncentred.approximation import approximate, observe
-from raincast.field.sampling.noncentred.triangular import Noise, SequentialPrior, TriangularMap
+from raincast.field.sampling.noncentred.triangular import SequentialPrior, TriangularMap
 from raincast.field.sampling.noncentred.update import SMALL_NUGGET, NonCentred
 from tests.field.problems import MODELS, make
 from tests.proofs.transitions import arbitrary_approximation
@@ -66,14 +66,15 @@ def test_the_weight_is_the_nuggets_density_times_a_numerical_jacobian():
     moves, start, rng = badly_tuned("auto", nodes=4, steps=4, gaps=0.2)
     triangular = moves.map
     noise = moves.encode(start, rng)[0]
-    kind, point = triangular.kind, np.r_[noise.u.ravel(), np.log(noise.gap[triangular.kind < 0])]
+    kind, point = triangular.kind, np.r_[noise[1].ravel(), noise[0, triangular.kind < 0]]
     assert set(kind.ravel()) == {-1, 0, 1}
 
     def image(vector, point):
         """The offsets, then what the dry gauges read."""
-        gap = noise.gap.copy()
-        gap[kind < 0] = np.exp(point[kind.size :])
-        offsets, mapped = triangular.decode(vector, Noise(point[: kind.size].reshape(kind.shape), gap))
+        moved = noise.copy()
+        moved[1] = point[: kind.size].reshape(kind.shape)
+        moved[0, kind < 0] = point[kind.size :]
+        offsets, mapped = triangular.decode(vector, moved)
         read = mapped.m + mapped.v * np.hypot(triangular.approximation.shrinkage * mapped.prior.d, vector[TAU2] ** 0.5)
         return np.r_[offsets[triangular.order].T.ravel(), read[kind < 0]]
 
@@ -84,7 +85,7 @@ def test_the_weight_is_the_nuggets_density_times_a_numerical_jacobian():
         assert (dry < 0).all()
         expected = stats.norm(0, vector[TAU2] ** 0.5).logpdf(nuggets).sum() + np.linalg.slogdet(jacobian)[1]
         mapped = triangular.decode(vector, noise)[1]
-        return triangular.log_weight(mapped, noise, np.zeros(kind.T.shape, np.float32))[0] - expected
+        return triangular.log_weight(mapped, np.zeros(kind.T.shape, np.float32))[0] - expected
 
     here = moves.target.parameters(start).vector()
     assert np.ptp([excess(here * rng.uniform(0.7, 1.3, len(here))) for _ in range(4)]) < 0.01

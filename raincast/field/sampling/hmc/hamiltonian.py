@@ -3,7 +3,7 @@
     momenta <- a momenta + sqrt(1 - a^2) N(0, I),    H = |momenta|^2 / 2 - log p(theta, z)
 
 A trajectory follows H's flow, and is accepted with probability min(1, exp(-change of H)). A rejection reverses the
-momenta. Since they persist, short trajectories carry on in one direction as a long one would.
+momenta. Since the field's persist, short trajectories carry on in one direction as a long one would.
 """
 
 import math

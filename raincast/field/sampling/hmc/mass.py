@@ -133,9 +133,13 @@ class Momenta(NamedTuple):
         return type(self)(*(factor * part for part in self))
 
     def refreshed(self, persistence: float, rng: np.random.Generator) -> Self:
-        """New momenta, which have this correlation with the present ones."""
+        """New momenta. The field's have this correlation with the present ones.
+
+        Those of theta have none: the non-centred update carries theta past its mean, and they would carry it back.
+        """
         fresh = math.sqrt(1 - persistence**2)
-        return type(self)(*(persistence * part + fresh * rng.standard_normal(part.shape, part.dtype) for part in self))
+        field = (persistence * part + fresh * rng.standard_normal(part.shape, part.dtype) for part in self[1:])
+        return type(self)(rng.standard_normal(self.of_theta.shape), *field)
 
 
 class InverseMass(NamedTuple):

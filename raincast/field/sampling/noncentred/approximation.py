@@ -34,6 +34,8 @@ def observe(target: Target, point: Point) -> Array:
     v = (offsets + squares * point.gradient.prior_by_offsets) / np.sqrt(variance)
     first = np.where(kind < 0, math.sqrt(2 / math.pi) / erfcx(np.maximum(v, -10) / math.sqrt(2)), kind * v)
     second = np.where(kind < 0, first * (first - v), kind).clip(0, 1)
+    # Halfway to its mean given the other elements, an offset has the same expectation and less scatter.
+    offsets += squares * (point.gradient.prior_by_offsets - first / variance**0.5) / 2
     return np.array([offsets, first / variance**0.5, second / variance, -(second * v + first) / 2 / variance**1.5])
 
 

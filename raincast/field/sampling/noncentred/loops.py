@@ -2,31 +2,51 @@
 
 Given the elements before it, an element's offset is taken to be N(m, s^2), with
 
-    m = base + shrinkage^2 p,    s = shrinkage d,
+    m = path + pull + shrinkage^2 p,    s = shrinkage d,
 
 where p and d are the prior's mean and standard deviation for y = offset - path. With S^2 = s^2 + tau2, the gauge
 reads the standard normal v, which is a = -m / S if it is wet, and anything below a if it is dry. The offset is
 
     m + s (s v + tau u) / S,    or m + s u for a missing gauge.
 
-The noise is u, and for a dry gauge also the gap E > 0, with exp(-k v) = B + E (1 + B) and B = exp(-k a). That keeps
-the quantile of a truncated logistic as the bound a moves, which is close to a normal's and has a closed form.
+A dry gauge's v comes from an unbounded w, by exp(-k v) = B + exp(-k w) (1 + B) with B = exp(-k a). That keeps the
+quantile of a truncated logistic as the bound a moves, which is close to a normal's and has a closed form.
+
+The noise is u, or for a dry gauge the pair (w, u) after a rotation: see `rotate`.
 """
 
 import numpy as np
 
-from raincast.field.fast.arithmetic import exp, vectorised
+from raincast.field.fast.arithmetic import exp, log, vectorised
 from raincast.records import Array
 
-SHARPNESS = np.float32(2)  # k
-ZERO, ONE = np.float32(0), np.float32(1)  # Python's numbers would turn the arithmetic into float64
+SHARPNESS = np.float32(1.7)  # k
+ZERO, HALF, ONE = map(np.float32, (0, 0.5, 1))  # Python's numbers would turn the arithmetic into float64
+
+
+@vectorised
+def rotate(kind: Array, s: Array, tau: float, pairs: Array) -> Array:
+    """Rotate each dry gauge's (w, u) by half the angle whose tangent is tau / s. A negative `tau` undoes that.
+
+    Without it, an offset far below its bound would move with tau, though its likelihood does not. The whole angle would
+    hold such an offset still, while one at its bound is best left alone. Half is the compromise.
+    """
+    w, u = pairs[0].ravel(), pairs[1].ravel()
+    out = np.empty((2, kind.size), np.float32)
+    for k in range(kind.size):
+        sd = s.flat[k]
+        along, across = (sd + np.sqrt(sd * sd + tau * tau), tau) if kind.flat[k] < 0 else (ONE, ZERO)
+        inverse = ONE / np.sqrt(along * along + across * across)
+        out[0, k] = (along * w[k] - across * u[k]) * inverse
+        out[1, k] = (across * w[k] + along * u[k]) * inverse
+    return out.reshape(pairs.shape)
 
 
 @vectorised
 def encode(
-    kind: Array, s: Array, tau: float, m: Array, offsets: Array, read: Array, v: Array, u: Array, gap: Array
+    kind: Array, s: Array, tau: float, m: Array, offsets: Array, read: Array, v: Array, w: Array, u: Array
 ) -> None:
-    """Fill `v`, `u` and `gap`. `read` is the offset plus the nugget."""
+    """Fill `v`, `w` and `u`. `read` is the offset plus the nugget."""
     for k in range(kind.size):
         sd, mean = s.flat[k], m.flat[k]
         inverse = ONE / np.sqrt(sd * sd + tau * tau)
@@ -34,13 +54,14 @@ def encode(
         standard = (offsets.flat[k] - mean) / sd
         bound = exp(SHARPNESS * mean * inverse)
         v.flat[k] = reading
-        gap.flat[k] = (exp(-SHARPNESS * reading) - bound) / (ONE + bound)
+        gap = (exp(-SHARPNESS * reading) - bound) / (ONE + bound)
+        w.flat[k] = -log(max(gap, 1e-7)) / SHARPNESS  # rounding can close the gap
         u.flat[k] = standard if kind.flat[k] == 0 else (standard - sd * inverse * reading) / (tau * inverse)
 
 
 @vectorised
 def decode(
-    kind: Array, s: Array, tau: float, share: Array, path: Array, onward: Array, u: Array, gap: Array, m: Array,
+    kind: Array, s: Array, tau: float, share: Array, path: Array, onward: Array, w: Array, u: Array, m: Array,
     v: Array, y: Array,
 ) -> None:  # fmt: skip
     """Fill `v` and `y`, and add to `m` the term in p that comes from y. `share` is shrinkage^2.
@@ -57,7 +78,7 @@ def decode(
             reading = -mean * inverse
             if kind[t, i] < 0:
                 bound = exp(-SHARPNESS * reading)
-                reading = -np.log(bound + gap[t, i] * (ONE + bound)) / SHARPNESS
+                reading = -np.log(bound + exp(-SHARPNESS * w[t, i]) * (ONE + bound)) / SHARPNESS
             standard = u[t, i] if kind[t, i] == 0 else (sd * reading + tau * u[t, i]) * inverse
             m[t, i] = mean
             v[t, i] = reading
@@ -70,16 +91,17 @@ def decode(
 
 @vectorised
 def weigh(
-    kind: Array, s: Array, tau: float, m: Array, v: Array, u: Array, gap: Array, factors: Array, slopes: Array
+    kind: Array, s: Array, tau: float, m: Array, v: Array, w: Array, u: Array, factors: Array, slopes: Array
 ) -> float:
     """The log of the elements' likelihood and Jacobian, but for the log of `factors` and of each s.
 
-    `slopes` (3, 2, element) receives the derivatives for m, log s and log tau: of the offset, then of the log.
+    `slopes` (3, 2, column, node) receives the derivatives for m, log s and log tau: of the offset, then of the log.
     """
     total = 0.0
+    slopes = slopes.reshape(3, 2, -1)
     for k in range(kind.size):
         wet, dry, missing = kind.flat[k] > 0, kind.flat[k] < 0, kind.flat[k] == 0
-        sd, reading, noise, excess = s.flat[k], v.flat[k], u.flat[k], gap.flat[k]
+        sd, reading, unbounded, noise = s.flat[k], v.flat[k], w.flat[k], u.flat[k]
         inverse = ONE / np.sqrt(sd * sd + tau * tau)
         # (v, u) is a rotation of the standardised offset and nugget.
         cos, sin = (ZERO, ONE) if missing else (sd * inverse, tau * inverse)
@@ -87,14 +109,18 @@ def weigh(
         standard = cos * reading + sin * noise
         a = -m.flat[k] * inverse
         bound = exp(-SHARPNESS * a)
-        nearness = bound / (bound + excess * (ONE + bound))
-        v_by_a = nearness * (ONE + excess) if dry else ONE
-        total += (SHARPNESS * reading if dry else ZERO) - nugget * nugget * np.float32(0.5)
+        gap = exp(-SHARPNESS * unbounded)
+        nearness = bound / (bound + gap * (ONE + bound))
+        v_by_a = nearness * (ONE + gap) if dry else ONE
+        total += (SHARPNESS * (reading - unbounded) if dry else ZERO) - HALF * nugget * nugget
         factors.flat[k] = ONE + bound if dry else (inverse if wet else ONE)
         offset_by_a = sd * cos * v_by_a
         log_by_a = (SHARPNESS * nearness / (ONE + bound) if dry else ZERO) - nugget * sin * v_by_a
-        offset_turned = -sd * nugget * cos * sin
-        log_turned = -nugget * standard * cos * sin
+        v_rotated = (nearness - ONE) * noise  # the derivatives for `rotate`'s angle
+        offset_rotated = sd * (cos * v_rotated + sin * unbounded)
+        log_rotated = SHARPNESS * nearness * noise - nugget * (sin * v_rotated - cos * unbounded)
+        offset_turned = ((HALF * offset_rotated if dry else ZERO) - sd * nugget) * cos * sin
+        log_turned = ((HALF * log_rotated if dry else ZERO) - nugget * standard) * cos * sin
         offset_widened = -offset_by_a * a
         log_widened = -log_by_a * a - (ONE if wet else ZERO)
         slopes[0, 0, k] = ONE - offset_by_a * inverse

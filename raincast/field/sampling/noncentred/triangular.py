@@ -40,11 +40,6 @@ class GaussianApproximation(NamedTuple):
     shrinkage: Array  # of an element's standard deviation given the earlier ones, the share that later readings leave
 
 
-class Noise(NamedTuple):
-    u: Array
-    gap: Array
-
-
 def coarse_to_fine(nodes: Nodes) -> Array:
     """An order of the nodes in which each is the furthest from all before it."""
     order = [int(nodes.distances.sum(axis=1).argmin())]
@@ -132,6 +127,7 @@ class Mapped(NamedTuple):
     m: Array
     v: Array
     y: Array
+    pairs: Array  # (2, column, node): w and u
 
 
 class TriangularMap:
@@ -148,7 +144,7 @@ class TriangularMap:
         self.work = Scratch(np.float32)
 
     def _begin(self, vector: Array) -> Mapped:
-        """With `m` still lacking the term in p that comes from y, and `v` and `y` still to fill."""
+        """With `m` still lacking the term in p that comes from y, and the tables after it still to fill."""
         near = self.approximation
         change = (vector - near.anchor).astype(np.float32)
         prior = self.prior.at(vector)
@@ -160,13 +156,15 @@ class TriangularMap:
         m = path + pull
         if not self.prior.windy:  # `path_slopes` cannot foresee what the propagator's remainder makes of the path
             m[1:] += self.share[1:] * (near.field[:-1] @ prior.through(prior.remainder).T)
-        return Mapped(vector, prior, path, s, pull, m, np.empty_like(m), np.empty_like(m))
+        return Mapped(
+            vector, prior, path, s, pull, m, np.empty_like(m), np.empty_like(m), np.empty((2, *m.shape), m.dtype)
+        )
 
     def _constants(self, mapped: Mapped) -> tuple[Array, Array, Any]:
         return self.kind, mapped.s, np.float32(math.sqrt(mapped.vector[TAU2]))
 
-    def encode(self, vector: Array, offsets: Array, rng: np.random.Generator) -> tuple[Noise, Mapped]:
-        """The noise of these offsets, with the dry gauges' nuggets drawn afresh."""
+    def encode(self, vector: Array, offsets: Array, rng: np.random.Generator) -> tuple[Array, Mapped]:
+        """The noise (2, column, node) of these offsets, with the dry gauges' nuggets drawn afresh."""
         mapped = self._begin(vector)
         tau = math.sqrt(vector[TAU2])
         offsets = offsets[self.order].T.copy()
@@ -177,18 +175,19 @@ class TriangularMap:
         p = mapped.y @ mapped.prior.weights.T
         p[1:] += mapped.y[:-1] @ mapped.prior.through(mapped.prior.propagators[0]).T
         mapped.m[:] += self.share * p
-        noise = Noise(np.empty_like(read), np.empty_like(read))
-        loops.encode(*self._constants(mapped), mapped.m, offsets, read, mapped.v, *noise)
-        return noise, mapped
+        kind, s, tau = self._constants(mapped)
+        loops.encode(kind, s, tau, mapped.m, offsets, read, mapped.v, *mapped.pairs)
+        return loops.rotate(kind, s, -tau, mapped.pairs), mapped
 
-    def decode(self, vector: Array, noise: Noise) -> tuple[Array, Mapped]:
+    def decode(self, vector: Array, noise: Array) -> tuple[Array, Mapped]:
         """The offsets that the noise gives under these parameters."""
         mapped = self._begin(vector)
         onward = np.vstack([mapped.prior.weights, mapped.prior.through(mapped.prior.propagators[0])]).T.copy()
-        loops.decode(*self._constants(mapped), self.share, mapped.path, onward, *noise, mapped.m, mapped.v, mapped.y)
+        w, u = mapped.pairs[:] = loops.rotate(*self._constants(mapped), noise)
+        loops.decode(*self._constants(mapped), self.share, mapped.path, onward, w, u, mapped.m, mapped.v, mapped.y)
         return np.ascontiguousarray((mapped.path + mapped.y).T[np.argsort(self.order)]), mapped
 
-    def log_weight(self, mapped: Mapped, noise: Noise, by_offsets: Array) -> tuple[float, Array]:
+    def log_weight(self, mapped: Mapped, by_offsets: Array) -> tuple[float, Array]:
         """The log of the offsets' likelihood times the Jacobian, and a gradient like the parameter vector.
 
         The gradient is that of this log plus a function of the offsets whose own gradient is `by_offsets`.
@@ -198,7 +197,8 @@ class TriangularMap:
         propagators, remainder, weights, d = mapped.prior
         factors = np.empty_like(mapped.m)
         slopes = self.work("slopes", (3, 2, *self.kind.shape))
-        total = loops.weigh(*self._constants(mapped), mapped.m, mapped.v, *noise, factors, slopes.reshape(3, 2, -1))
+        w, u = mapped.pairs
+        total = loops.weigh(*self._constants(mapped), mapped.m, mapped.v, w, u, factors, slopes)
         total += np.log(factors, out=factors).sum(dtype=float) + len(factors) * np.log(d, dtype=float).sum()
 
         direct = by_offsets[self.order].T.copy()

@@ -15,7 +15,7 @@ import numpy as np
 
 from raincast.field.fast.density import Gradient
 from raincast.field.parameters import DF, TAU2
-from raincast.field.sampling.noncentred.triangular import Mapped, Noise, TriangularMap
+from raincast.field.sampling.noncentred.triangular import Mapped, TriangularMap
 from raincast.field.sampling.target import FAULTS, Point, Target, inverse_root
 from raincast.records import Array
 
@@ -44,21 +44,21 @@ class NonCentred(NamedTuple):
     target: Target
     map: TriangularMap
 
-    def _weighed(self, theta: Array, z: Array, gradient: Gradient, mapped: Mapped, noise: Noise) -> Conditional:
-        log_weight, by_vector = self.map.log_weight(mapped, noise, gradient.prior_by_offsets)
+    def _weighed(self, theta: Array, z: Array, gradient: Gradient, mapped: Mapped) -> Conditional:
+        log_weight, by_vector = self.map.log_weight(mapped, gradient.prior_by_offsets)
         by_theta = by_vector[self.map.free] * self.target.problem.priors.constrain(theta).slope
         return Conditional(theta, z, gradient, log_weight, gradient.prior_by_theta + by_theta)
 
-    def encode(self, point: Point, rng: np.random.Generator) -> tuple[Noise, Conditional]:
+    def encode(self, point: Point, rng: np.random.Generator) -> tuple[Array, Conditional]:
         noise, mapped = self.map.encode(self.target.unfolded(point).vector(), self.target.offsets(point), rng)
-        return noise, self._weighed(point.theta, point.z, point.gradient, mapped, noise)
+        return noise, self._weighed(point.theta, point.z, point.gradient, mapped)
 
-    def decode(self, theta: Array, noise: Noise, z: Array) -> Conditional:
+    def decode(self, theta: Array, noise: Array, z: Array) -> Conditional:
         """`z` gives the Student-t scales."""
         constrained = self.target.problem.priors.constrain(theta)
         offsets, mapped = self.map.decode(constrained.vector, noise)
         z = self.target.locate(constrained.p, offsets, z)
-        return self._weighed(theta, z, self.target.gradient(theta, z), mapped, noise)
+        return self._weighed(theta, z, self.target.gradient(theta, z), mapped)
 
     def compare(self, point: Point, start: Conditional, end: Conditional) -> tuple[Point, float]:
         """The point at `end`, and by how much its log density given the noise exceeds that at `start`."""
