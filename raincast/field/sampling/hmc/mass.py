@@ -111,14 +111,6 @@ def _add_product(target: Array, size: float, first: Array, second: Array) -> Non
             target[i, t] += step * first[i, t] * second[i, t]
 
 
-@vectorised
-def _squares(values: Array) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += np.float64(values[i]) ** 2
-    return total
-
-
 class Momenta(NamedTuple):
     """They are standard normal under any mass."""
 
@@ -127,7 +119,7 @@ class Momenta(NamedTuple):
     of_bumps: Array  # float32
 
     def energy(self) -> float:
-        return sum(_squares(part.ravel()) for part in self) / 2
+        return sum(np.square(part, dtype=float).sum() for part in self) / 2
 
     def times(self, factor: int) -> Self:
         return type(self)(*(factor * part for part in self))

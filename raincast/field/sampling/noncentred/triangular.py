@@ -166,16 +166,15 @@ class TriangularMap:
     def encode(self, vector: Array, offsets: Array, rng: np.random.Generator) -> tuple[Array, Mapped]:
         """The noise (2, column, node) of these offsets, with the dry gauges' nuggets drawn afresh."""
         mapped = self._begin(vector)
-        tau = math.sqrt(vector[TAU2])
+        kind, s, tau = self._constants(mapped)
         offsets = offsets[self.order].T.copy()
-        read = (offsets + np.float32(tau) * rng.standard_normal(offsets.shape, np.float32)) * (self.kind < 0)
+        read = (offsets + tau * rng.standard_normal(offsets.shape, np.float32)) * (kind < 0)
         over = np.flatnonzero(read > 0)
         read.flat[over] = normal_below(offsets.flat[over].astype(float), tau, 0, rng)
         mapped.y[:] = offsets - mapped.path
         p = mapped.y @ mapped.prior.weights.T
         p[1:] += mapped.y[:-1] @ mapped.prior.through(mapped.prior.propagators[0]).T
         mapped.m[:] += self.share * p
-        kind, s, tau = self._constants(mapped)
         loops.encode(kind, s, tau, mapped.m, offsets, read, mapped.v, *mapped.pairs)
         return loops.rotate(kind, s, -tau, mapped.pairs), mapped
 
