@@ -115,7 +115,7 @@ class Model(Section):
 
 class Sampler(Section):
     method: Literal["auto", "gibbs"] = Field("auto", description="`auto`: the fast one. `gibbs`: the paper's.")
-    chains: int = Field(4, ge=1, le=MAX_CHAINS, description="Independent chains.")
+    chains: int = Field(4, ge=1, le=MAX_CHAINS, description="Chains, each from its own start.")
     seed: int = Field(1, ge=0, lt=2**63, description="Seeds the fit, the forecasts and simulations.")
     ess: int = Field(400, ge=10, le=100_000, description="Sample until every parameter has this bulk ESS.")
     max_draws: int | None = Field(

@@ -12,7 +12,7 @@ from raincast.field.regressors import expand
 from raincast.field.sampling.stopping import Plan
 from raincast.field.structure import Nodes, Structure
 from raincast.fitting.covariates import observed_only, regressors_of, require_forecastable
-from raincast.fitting.pieces import Piece, cut
+from raincast.fitting.pieces import Piece, can_collapse, cut
 from raincast.fitting.presets import structure_of
 from raincast.forecasting.fitted import Fitted, Region
 from raincast.geometry.regions import cores, shares, with_halo
@@ -26,7 +26,6 @@ from raincast.runtime.digests import digest
 
 LARGEST_CELL = 3  # times the median, in a network of several regions
 MOST_EXACT = 10_000  # steps times nodes, beyond which `auto` approximates
-MOST_COLLAPSED = 20  # parameters; the collapsed sampler's surrogate needs points as their square
 FEWEST_DAYS = 20  # a record of long steps is long enough with this many days
 
 
@@ -42,11 +41,8 @@ class Job:
 
     @property
     def plan(self) -> Plan:
-        """Student-t tails and very many covariates are left to the exact sampler, whatever the size."""
         plan = Plan(**self.config.sampler.model_dump(exclude={"approximate"}))
-        problems = [piece.problem for piece in self.pieces]
-        suited = all(not one.structure.student and 0 < len(one.priors.free) <= MOST_COLLAPSED for one in problems)
-        return replace(plan, method="collapsed") if self.approximate and suited else plan
+        return replace(plan, method="collapsed") if self.approximate and can_collapse(self.pieces) else plan
 
     @property
     def approximations(self) -> list[str]:

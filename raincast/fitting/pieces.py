@@ -6,12 +6,14 @@ wet as the record does. With a year or more, it does so for each half of the yea
 """
 
 import calendar
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from raincast.config.model import Model
 from raincast.field.posterior import ALL_YEAR, FieldPosterior
+from raincast.field.priors import Prior
 from raincast.field.structure import Nodes, Panel, Problem
 from raincast.fitting.presets import priors_of
 from raincast.forecasting.fitted import Region
@@ -25,6 +27,7 @@ SAMPLED = 16_000  # steps times nodes in a piece of a larger record
 FEWEST_NODES = 36
 MOST_NODES = 50  # the filter's cost grows as their cube
 FEWEST_WET = 600  # readings; in a dry climate the piece grows until it has about so many
+MOST_COLLAPSED = 20  # parameters; the spline needs points as their square
 STRETCH = 40  # steps
 GAP = 2  # blank steps between stretches, over which the field forgets most of the last
 HALF_YEARS = ((4, 5, 6, 7, 8, 9), (10, 11, 0, 1, 2, 3))
@@ -57,6 +60,18 @@ def cut(
         season = "" if months == ALL_YEAR else "-".join(calendar.month_abbr[months[k] + 1] for k in (0, -1))
         pieces.append(Piece(" ".join(filter(None, [name, season])), _problem(model, field, nodes, sample), False))
     return replace(region, fields=tuple(replace(field, months=months) for months in seasons)), pieces
+
+
+def can_collapse(pieces: Sequence[Piece]) -> bool:
+    """Whether the collapsed sampler serves them. If not, the exact one samples the same pieces."""
+
+    def served(problem: Problem) -> bool:
+        structure, priors = problem.structure, problem.priors
+        # Unscaled rows can make the filter overflow. The proposal would miss a prior's pole, and R-hat would not tell.
+        poles = any(min(prior.power, prior.complement) < 0 for prior in map(Prior._make, priors.table))
+        return structure.scaled and not structure.student and not poles and 0 < len(priors.free) <= MOST_COLLAPSED
+
+    return all(served(piece.problem) for piece in pieces)
 
 
 def _problem(model: Model, field: FieldPosterior, nodes: Nodes, panel: Panel) -> Problem:

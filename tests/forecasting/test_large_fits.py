@@ -155,9 +155,16 @@ def test_an_exact_fit_sees_every_reading(long_record, exact):
 
 @pytest.mark.parametrize(
     ("settings", "method"),
-    [({}, "collapsed"), ({"model": {"tails": "student"}}, "auto"), ({"train": {"last": "300d"}}, "auto")],
+    [
+        ({}, "collapsed"),
+        ({"train": {"last": "300d"}}, "auto"),
+        ({"model": {"tails": "student"}}, "auto"),
+        ({"model": {"scale_rows": False}}, "auto"),
+        ({"model": {"priors": {"tau2": {"mean": 0.1, "variance": 0.05}}}}, "auto"),
+        ({"model": {"priors": {"gain": {"mean": 0.9, "variance": 0.02}}}}, "auto"),
+    ],
 )
-def test_the_filter_stands_in_only_on_a_large_gaussian_record_and_the_fit_says_so(long_record, settings, method):
+def test_the_filter_stands_in_only_on_a_large_record_that_it_serves_and_the_fit_says_so(long_record, settings, method):
     job = prepared(long_record | settings)
     assert job.plan.method == method
     assert ("posterior is approximate" in " ".join(job.approximations)) == (method == "collapsed")

@@ -27,7 +27,8 @@ class Mixture(NamedTuple):
     def refitted(self, points: Array, weights: Array) -> Self:
         """One step of EM towards these points, whose `weights` sum to 1 (Cappé et al. 2008).
 
-        Each component counts its old self as a few of the points, so that it cannot collapse.
+        A component's scale is set to its points' covariance, so it is somewhat wider than they are. It counts its old
+        self as a few of them, so that it cannot collapse.
         """
         old = points.shape[1]
         effective = 1 / (weights @ weights)

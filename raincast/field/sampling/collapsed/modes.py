@@ -30,13 +30,15 @@ class Foothold(NamedTuple):
 def find_mode(problem: Problem, start: Parameters) -> tuple[Array, Array]:
     """The sampled parameters' values near a mode, and a rough covariance there.
 
-    Far from the mode, a quarter of the record shows the way as well as all of it.
+    Far from the mode, a quarter of the record usually shows the way as well as all of it.
     """
     priors, panel = problem.priors, problem.panel
     rows = np.arange(len(panel.rain)) // STRETCH % 4 == 0
     quarter = replace(problem, panel=Panel(panel.rain[rows], panel.design[rows], panel.wind[rows]))
-    theta, _ = _climb(Likelihood(quarter), priors.unconstrain(start.vector()))
-    theta, curvature = _climb(Likelihood(problem), theta)
+    likelihood = Likelihood(problem)
+    first = priors.unconstrain(start.vector())
+    nearer, _ = _climb(Likelihood(quarter), first)
+    theta, curvature = _climb(likelihood, max(first, nearer, key=lambda theta: _foothold(likelihood, theta).height))
     mode = priors.constrain(theta)
     return mode.vector[priors.free], np.linalg.inv(curvature) * np.outer(mode.slope, mode.slope)
 
