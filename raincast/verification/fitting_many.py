@@ -18,7 +18,7 @@ from raincast.forecasting.forecaster import Forecaster
 from raincast.inputs.loading import Inputs
 from raincast.runtime.executors import Executor
 from raincast.runtime.files import replacing
-from raincast.storage.posterior import Posterior, read_posterior
+from raincast.storage.posterior import read_posterior
 from raincast.verification.schedule import Window
 
 
@@ -58,7 +58,8 @@ class Fits:
             threads.shutdown(wait=False, cancel_futures=True)  # running fits end when their executor closes
 
     def forecaster(self, name: str, window: Window) -> Forecaster:
-        return forecaster(self._config(name), self._posterior(name, window), self.inputs.network)
+        """After `make_all`."""
+        return forecaster(self._config(name), read_posterior(self._store(name, window)), self.inputs.network)
 
     def _look_ahead(self, name: str, window: Window) -> None:
         """Refuse a faulty model before any is fitted, and take over the work of `raincast fit` if it is the same."""
@@ -71,13 +72,10 @@ class Fits:
                     shutil.copyfile(fitted, temporary)
 
     def _summary(self, name: str, window: Window) -> FitSummary:
-        posterior = self._posterior(name, window)
-        return FitSummary(window.end, posterior.converged, posterior.fingerprint)
-
-    def _posterior(self, name: str, window: Window) -> Posterior:
         config = self._config(name)
         store = self._store(name, window)
-        return train(config, config.model, self.inputs, window.start, window.end, self.executor, store=store)
+        posterior = train(config, config.model, self.inputs, window.start, window.end, self.executor, store=store)
+        return FitSummary(window.end, posterior.converged, posterior.fingerprint)
 
     def _config(self, name: str) -> Config:
         return self.config.model_copy(update={"model": self.config.models()[name]})
