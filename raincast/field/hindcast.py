@@ -3,7 +3,6 @@
 from itertools import accumulate
 
 import numpy as np
-from scipy.linalg.blas import dtrmm
 
 from raincast.field.dynamics import Dynamics
 from raincast.field.members import filtered_states, predictive_moments
@@ -34,10 +33,9 @@ def hindcast_moments(field: FieldPosterior, past: Panel, ahead: list[InputsAsOf]
         if t == 0 or not steady:
             anomaly, variance[t] = predictive_moments(dynamics, state, [dynamics.move(wind[t]) for wind in winds[1:]])
             first = state.nodes.covariance
-        else:  # Only G^k P G^k' differs from the first step, and one triangle of P gives its diagonal.
-            change = state.nodes.covariance - first
-            half = dtrmm(2.0, change - np.diag(change.diagonal() / 2), powers.T).T
-            variance[t] = variance[0] + np.einsum("ij,ij->i", half, powers).reshape(len(ahead), -1)
+        else:  # Of the variance k steps ahead, only the diagonal of G^k P G^k' differs from the first step's.
+            change = np.einsum("ij,ij->i", powers @ (state.nodes.covariance - first), powers)
+            variance[t] = variance[0] + change.reshape(len(ahead), -1)
             anomaly = (powers @ state.nodes.mean).reshape(len(ahead), -1)
         mean[t] += anomaly
     return mean, variance
