@@ -48,16 +48,22 @@ def test_a_cell_is_cf_and_holds_what_a_site_at_its_centre_gets(fitted_config, co
 
 
 def test_the_totals_of_cells_are_those_of_sites_without_the_speckle(fitted_config):
-    files = forecast(raincast.load_config(fitted_config, ["forecast={grid: 4km, members: 500}"]))
-    chance = xr.load_dataset(files[2]).total_probability[1]
-    row = chance.isel(y=chance.sizes["y"] // 2).dropna("x")
+    def chances(places, file):
+        """From three seeds. Their differences are sampling noise, without the true peaks at the gauges."""
+        settings = [[f"forecast={{{places}, members: 500}}", f"sampler.seed={seed}"] for seed in (1, 2, 3)]
+        loaded = (xr.load_dataset(forecast(raincast.load_config(fitted_config, one))[file]) for one in settings)
+        return xr.concat([one.total_probability[1] for one in loaded], "seed")
+
+    def speckle(rows):
+        return np.diff(np.diff(rows, axis=0), 2, axis=1).std()
+
+    cells = chances("grid: 4km", 2)
+    row = cells.isel(y=cells.sizes["y"] // 2).dropna("x")
     sites = pd.DataFrame({"lon": row.lon, "lat": row.lat}).rename("site {}".format)
     sites.to_csv(fitted_config.parent / "sites.csv", index_label="station")
-    files = forecast(raincast.load_config(fitted_config, ["forecast={sites: sites.csv, members: 500}"]))
-    at_sites = xr.load_dataset(files[0]).total_probability[1, 6:]
+    at_sites = chances("sites: sites.csv", 0)[:, 6:]
     assert float(row.mean()) == pytest.approx(float(at_sites.mean()), abs=0.02)
-    # The median passes over the true peak at a gauge, which both have.
-    assert np.median(np.abs(np.diff(row, 4))) < 0.7 * np.median(np.abs(np.diff(at_sites, 4)))
+    assert speckle(row) < 0.7 * speckle(at_sites)
 
 
 @pytest.mark.parametrize("command", [forecast, interpolate])

@@ -57,7 +57,7 @@ def test_draws_do_not_depend_on_where_chunks_end(model):
     whole = hmc.run(problem, {}, Chunk(3, 1, 0, 50, 40))[1]
     np.testing.assert_array_equal(np.vstack(parts), whole)
     assert "anchor" in state
-    assert len(np.unique(whole[40:, 0])) > 3
+    assert len(np.unique(whole[:, 0])) > 10
 
 
 @pytest.mark.parametrize("columns", [12, 17, 90])
