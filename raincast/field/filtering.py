@@ -36,7 +36,7 @@ def predict(state: Moments, move: Array, noise: Array) -> Moments:
 def assumed_density_update(mean: Array, covariance: Array, levels: Array, kind: Array, tau2: float) -> float:
     """Update in place, given xi + nu = `levels` where `kind` is 1 and <= where it is -1. Return the log evidence."""
     evidence = 0.0
-    column = np.empty(len(mean))
+    column = np.empty_like(mean)
     for wanted in (1, -1):  # the exact updates first, so that they inform the approximate ones
         for i in range(len(mean)):
             if kind[i] != wanted:
@@ -55,7 +55,7 @@ def assumed_density_update(mean: Array, covariance: Array, levels: Array, kind: 
                 column[j] = covariance[i, j] / sd
                 mean[j] += shift * column[j]
             for j in range(len(mean)):
-                factor = loss * column[j]
+                factor = mean.dtype.type(loss) * column[j]
                 for k in range(len(mean)):
                     covariance[j, k] -= factor * column[k]
     return evidence

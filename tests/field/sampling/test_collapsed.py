@@ -48,7 +48,7 @@ def exact_log_likelihood(problem, p):
 
 
 @pytest.mark.parametrize("model", ["noar", "sar", "convar", "auto", "rain-only"])
-@pytest.mark.parametrize(("added", "tolerance"), [(0.5, 1e-8), (0.0, 0.05)], ids=["all wet", "some dry"])
+@pytest.mark.parametrize(("added", "tolerance"), [(0.5, 1e-4), (0.0, 0.05)], ids=["all wet", "some dry"])
 def test_the_likelihood_is_that_of_the_joint_normal(model, added, tolerance):
     problem, truth, _ = make(model, nodes=4, steps=5, seed=1)
     problem = replace(problem, panel=replace(problem.panel, rain=problem.panel.rain + added))
@@ -94,7 +94,7 @@ def test_the_posterior_is_close_to_that_of_the_exact_sampler():
 
 
 def test_chains_that_climbed_to_different_modes_visit_each_as_often_as_it_deserves(monkeypatch):
-    def two_peaks(self, values):
+    def two_peaks(self, values, dtype=None):
         """At -1 and 1. The scores vary between the steps as those of real data would."""
         peaks = np.log([0.25, 0.75]) + stats.norm.logpdf(values[0], [-1, 1], 0.15)
         return np.logaddexp(*peaks) / 2 + np.array([-5, 5]) * values[0]

@@ -17,11 +17,13 @@ from raincast.field.structure import Problem
 from raincast.records import Array
 from raincast.runtime.compiling import jit
 
+NEGLIGIBLE = 1e-10  # products of smaller entries would be subnormal, and slow
+
 
 @jit(fastmath=True, error_model="numpy")
 def _log_evidence(moves: Array, noise: Array, levels: Array, kind: Array, tau2: float) -> Array:
     """For each step. `moves` has a propagator for each, or one for all."""
-    mean = np.zeros(len(noise))
+    mean = np.zeros(len(noise), noise.dtype)
     covariance = noise.copy()
     moved = np.empty_like(noise)
     evidence = np.empty(len(levels))
@@ -48,16 +50,21 @@ class Likelihood:
         self.log_rain = np.log(np.where(wet, rain, 1)).sum(axis=1)
         self.winds = problem.panel.wind if varies_with_wind(problem) else problem.panel.wind[:1]
 
-    def by_step(self, values: Array) -> Array:
+    def by_step(self, values: Array, dtype: type = np.float64) -> Array:
         """The terms (step,) of the sum, up to a constant."""
         structure, nodes, panel = self.problem.structure, self.problem.nodes, self.problem.panel
         p = Parameters.from_vector(self.problem.priors.vector(values))
         levels, kind = evidence_of(structure, p, panel.rain, panel.design @ p.beta)
-        evidence = _log_evidence(self._moves(p), innovation_covariance(structure, nodes, p), levels, kind, p.tau2)
+        moves, noise = (
+            np.where(matrix > NEGLIGIBLE * matrix.max(), matrix, 0).astype(dtype)
+            for matrix in (self._moves(p), innovation_covariance(structure, nodes, p))
+        )
+        evidence = _log_evidence(moves, noise, levels, kind, p.tau2)
         return evidence + self.log_rain / p.lam - self.wet_count * math.log(p.lam)
 
     def __call__(self, values: Array) -> float:
-        total = float(self.by_step(values).sum())
+        """The sum. Single precision is quicker, and good enough for all but finite differences."""
+        total = float(self.by_step(values, np.float32).sum())
         return total if math.isfinite(total) else -math.inf
 
     def _moves(self, p: Parameters) -> Array:
