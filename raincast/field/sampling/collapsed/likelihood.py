@@ -17,8 +17,6 @@ from raincast.field.structure import Problem
 from raincast.records import Array
 from raincast.runtime.compiling import jit
 
-NEGLIGIBLE = 1e-10  # products of smaller entries would be subnormal, and slow
-
 
 @jit(fastmath=True, error_model="numpy")
 def _log_evidence(moves: Array, noise: Array, levels: Array, kind: Array, tau2: float) -> Array:
@@ -39,6 +37,11 @@ def _log_evidence(moves: Array, noise: Array, levels: Array, kind: Array, tau2: 
     return evidence
 
 
+def _rounded(matrix: Array, dtype: type) -> Array:
+    """Without the tiny entries, whose products would be subnormal and slow."""
+    return np.where(matrix > 1e-10 * matrix.max(), matrix, 0).astype(dtype)
+
+
 class Likelihood:
     """For Gaussian tails. `values` are those of the parameters that are sampled, in the order of `Priors.free`."""
 
@@ -55,11 +58,8 @@ class Likelihood:
         structure, nodes, panel = self.problem.structure, self.problem.nodes, self.problem.panel
         p = Parameters.from_vector(self.problem.priors.vector(values))
         levels, kind = evidence_of(structure, p, panel.rain, panel.design @ p.beta)
-        moves, noise = (
-            np.where(matrix > NEGLIGIBLE * matrix.max(), matrix, 0).astype(dtype)
-            for matrix in (self._moves(p), innovation_covariance(structure, nodes, p))
-        )
-        evidence = _log_evidence(moves, noise, levels, kind, p.tau2)
+        noise = innovation_covariance(structure, nodes, p)
+        evidence = _log_evidence(_rounded(self._moves(p), dtype), _rounded(noise, dtype), levels, kind, p.tau2)
         return evidence + self.log_rain / p.lam - self.wet_count * math.log(p.lam)
 
     def __call__(self, values: Array) -> float:
